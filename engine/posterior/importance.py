@@ -53,6 +53,7 @@ PLANS = {
 }
 _MAX_ROUNDS = 40
 _KNOTS_PER_SCORE = 256
+KNOTS = np.linspace(-SCORE_LIMIT, SCORE_LIMIT, int(2 * SCORE_LIMIT * _KNOTS_PER_SCORE) + 1)
 _STANDARD_ERRORS = 3.0
 
 
@@ -132,14 +133,13 @@ class Draws(Fit):
 
 
 @lru_cache(maxsize=128)
-def _tabulated(prior: Distribution) -> Floats:
-    """Gamma and beta quantiles cost microseconds each; between these knots a straight line serves."""
-    knots = np.linspace(-SCORE_LIMIT, SCORE_LIMIT, int(2 * SCORE_LIMIT * _KNOTS_PER_SCORE) + 1)
-    return np.clip(prior.at_score(knots), -1e100, 1e100)
+def tabulated(prior: Distribution) -> Floats:
+    """Gamma and beta quantiles cost microseconds each; between the knots a straight line serves."""
+    return np.clip(prior.at_score(KNOTS), -1e100, 1e100)
 
 
 @kernel
-def _look_up(tables: Floats, scores: Floats) -> Floats:
+def look_up(tables: Floats, scores: Floats) -> Floats:
     values, last = np.empty_like(scores), tables.shape[1] - 1.000001
     for row in range(len(scores)):
         table = tables[row]
@@ -167,7 +167,7 @@ class Sampler:
 
     def __init__(self, priors: Mapping[str, Distribution]) -> None:
         self.priors = dict(priors)
-        self._tables = np.array([_tabulated(prior) for prior in self.priors.values()])
+        self._tables = np.array([tabulated(prior) for prior in self.priors.values()])
         self._start = Mixture.over_prior(len(self.priors))
 
     def sample(self, log_likelihood: LogLikelihood, effort: Effort | Plan) -> Draws:
@@ -185,7 +185,7 @@ class Sampler:
     def _weigh(
         self, log_likelihood: LogLikelihood, scores: Floats, log_ratio: Floats
     ) -> tuple[Floats, Floats, Floats]:
-        values = _look_up(self._tables, scores)
+        values = look_up(self._tables, scores)
         with np.errstate(all="ignore"):
             return scores, values, np.fmax(log_ratio + log_likelihood(values), -np.inf)
 

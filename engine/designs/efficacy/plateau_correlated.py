@@ -4,7 +4,7 @@ The effect is integrated out, so every rate is that of the population rather tha
 """
 
 import math
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -15,16 +15,16 @@ from engine.designs.efficacy.plateau_model import AveragedOverPlateau
 from engine.jit import vector_kernel
 from engine.patients import Patient
 from engine.posterior.fit import Effort, RateFit
-from engine.posterior.importance import Draws, Plan, Sampler
+from engine.posterior.importance import KNOTS, Draws, Plan, Sampler, look_up, tabulated
 from engine.posterior.importance_rates import SampledRates
 from engine.priors import Distribution, Normal
 
 _NODES = 48
 # A normal effect of variance v flattens a logistic curve by about √(1 + 0.35·v).
 _EFFECT_ON_LOGIT = 0.35
-_KNOTS = np.linspace(-9, 9, 4609)
 _PLANS = {
-    Effort.QUICK: Plan(1024, 2, 1, 8192),
+    # The plateaus are often nearly tied here, so fewer points would change over 2% of simulated decisions.
+    Effort.QUICK: Plan(2048, 2, 8, 4096),
     Effort.STANDARD: Plan(4096, 3, 16, 4096),
     Effort.REFINED: Plan(8192, 4, 32, 8192),
 }
@@ -92,7 +92,7 @@ class CorrelatedModel:
     ) -> None:
         self._priors, self._log_prior, self._probit = priors, log_prior, probit
         self._sampler = Sampler(dict.fromkeys(priors, Normal(mean=0, sd=1)))
-        self._quantiles = [prior.at_score(_KNOTS).clip(-1e100, 1e100) for prior in priors.values()]
+        self._quantiles = np.array([tabulated(prior) for prior in priors.values()])
         self._tox_x, self._eff_x = tox_x[:, None], eff_x[:, None]
 
     def _evaluate(self, values: Floats, group: int, seen: Patterns) -> tuple[Floats, Floats, Floats]:
@@ -131,9 +131,7 @@ class CorrelatedModel:
         sampler, so it draws each intercept on a scale that widens with the effect.
         """
         scores, correction = raw.copy(), np.zeros(raw.shape[1])
-        values = np.array(
-            [np.interp(z, _KNOTS, table) for z, table in zip(raw, self._quantiles, strict=True)]
-        )
+        values = look_up(self._quantiles, raw)
         variance = 1 / values[2].clip(1e-8)
         dlts = [(cell, dlt) for seen in groups for cell, dlt, _, _ in seen.elements() if dlt is not None]
         curves = [(0, self._tox_x, variance, dlts)]
@@ -146,28 +144,32 @@ class CorrelatedModel:
                 table, pivot = self._quantiles[row], np.mean(sorted(x[cell, 0] for cell, _ in outcomes))
                 width = np.sqrt(1 + _EFFECT_ON_LOGIT * spread)
                 likeliest = width * math.log(events / (len(outcomes) - events)) - values[row + 1] * pivot
-                prior_sd = np.ptp(np.interp([-0.5, 0.5], _KNOTS, table))
+                prior_sd = np.ptp(np.interp([-0.5, 0.5], KNOTS, table))
                 information = events * (1 - events / len(outcomes)) * (prior_sd / width) ** 2
                 scale = (1 + information / 2) ** -0.5
-                scores[row] = (1 - scale**2) * np.interp(likeliest, table, _KNOTS) + scale * raw[row]
-                values[row] = np.interp(scores[row], _KNOTS, table)
+                scores[row] = (1 - scale**2) * np.interp(likeliest, table, KNOTS) + scale * raw[row]
+                values[row] = look_up(table[None], scores[None, row])[0]
                 correction += np.log(scale) + (raw[row] ** 2 - scores[row] ** 2) / 2
         return scores, values, correction
 
     def fit(self, groups: Sequence[Patterns], effort: Effort) -> PairedFit:
+        plan = _PLANS[effort]
+        # The sampler's last calls are for the blocks of its answer, whose rates are too dear to work out twice.
+        blocks = deque[list[tuple[Floats, Floats, Floats]]](maxlen=plan.blocks)
+
         def log_likelihood(raw: Floats) -> Floats:
             _, values, total = self._straightened(raw, groups)
-            for group, seen in enumerate(groups):
-                total += self._averaged(self._evaluate(values, group, seen)[2])
+            blocks.append([self._evaluate(values, group, seen) for group, seen in enumerate(groups)])
+            for _, _, logs in blocks[-1]:
+                total += self._averaged(logs)
             return total
 
-        sampled = self._sampler.sample(log_likelihood, _PLANS[effort])
+        sampled = self._sampler.sample(log_likelihood, plan)
         scores, values, _ = self._straightened(sampled.values, groups)
-        draws = Draws(self._priors, scores, values, sampled.log_weights, _PLANS[effort].blocks)
-        blocks = np.array_split(draws.values, max(len(draws.weights) // 4096, 1), axis=1)
+        draws = Draws(self._priors, scores, values, sampled.log_weights, plan.blocks)
         efficacy = []
-        for group, seen in enumerate(groups):
-            p, q, logs = map(np.hstack, zip(*(self._evaluate(b, group, seen) for b in blocks), strict=True))
+        for by_block in zip(*blocks, strict=True):
+            p, q, logs = map(np.hstack, zip(*by_block, strict=True))
             given = [draws.reweighted(log) for log in logs - self._averaged(logs)]
             evidence = [part.log_evidence for part in given]
             efficacy.append(

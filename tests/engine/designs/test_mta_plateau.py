@@ -118,6 +118,16 @@ def test_the_correlated_model_matches_drawing_each_patients_effect():
     )
 
 
+def test_each_correlated_group_keeps_its_own_efficacy():
+    history = patients("1EEE 2EBE", group="good") + patients("1NNN 2NTN", group="poor")
+    forward, backward = (
+        column(decide(design("mta_plateau", correlated=True, groups=groups), history), "eff", "mean")
+        for groups in (["good", "poor"], ["poor", "good"])
+    )
+    assert min(forward[:6]) > 0.8 > 0.2 > max(forward[6:])
+    assert forward == pytest.approx(backward[6:] + backward[:6], abs=0.01)
+
+
 @pytest.mark.parametrize(
     ("history", "expected"),
     [
