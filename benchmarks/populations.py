@@ -1,6 +1,5 @@
 """Refits of the designs for several populations: python -m benchmarks.populations"""
 
-import statistics
 import sys
 import time
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.timing import median_ms, report
-from engine.deciding import decide_on, rule_on
+from engine.deciding import decide_on
 from engine.designs.populations.base import PopulationDesign
 from engine.designs.registry import example
 from engine.history import History
@@ -63,19 +62,6 @@ def refit_ms(design: PopulationDesign, history: History) -> float:
     return 1000 * (time.process_time() - started)
 
 
-def quick_agreement(design: PopulationDesign, histories: list[History]) -> float:
-    """The share of populations given the same dose by the quick and the live review."""
-    same = []
-    for history in (whole.of(whole.patients[:count]) for whole in histories for count in (15, 30, 45)):
-        _, (live, _), _ = rule_on(design, history)
-        quick = design.judge(Review(design, history, Effort.QUICK))
-        for group in range(len(design.groups)):
-            same.append(
-                [p for p in live.next if p.group == group] == [p for p in quick.next if p.group == group]
-            )
-    return statistics.mean(same)
-
-
 def measure(model: str, trials: int = 5) -> list[bool]:
     document, target = MODELS[model]
     design, random = load(document | {"model": model}), np.random.default_rng(0)
@@ -86,13 +72,6 @@ def measure(model: str, trials: int = 5) -> list[bool]:
     return [
         report(f"{model}: decide, 5 groups, 100 patients, slowest of {trials}", max(times), target),
         report(f"{model}: a simulated trial of 45 patients", trial, 2000 if design.sampled else 90),
-        report(
-            f"{model}: quick doses equal to live ones",
-            100 * quick_agreement(design, histories),
-            98,
-            "%",
-            at_least=True,
-        ),
     ]
 
 

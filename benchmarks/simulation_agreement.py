@@ -1,6 +1,6 @@
 """How often the simulator's cheaper posterior decides differently from the live one.
 
-python -m benchmarks.simulation_agreement [TYPE ...] [--seconds CPU_SECONDS_FOR_EACH]
+python -m benchmarks.simulation_agreement [NAME ...] [--decisions N] [--workers N]
 
 Trials are simulated under the three standard scenarios that have an MTD, and their decisions are put to the live
 engine, refinement included. Starts and waits, which need no posterior, are not counted.
@@ -8,12 +8,13 @@ engine, refinement included. Starts and waits, which need no posterior, are not 
 
 import argparse
 import sys
-import time
 from collections.abc import Iterator, Sequence
-from itertools import count
-from typing import Any
+from functools import partial
+from itertools import count, islice
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import special
 
 from benchmarks.timing import report
 from engine import Design, load_design
@@ -21,19 +22,62 @@ from engine.deciding import rule_on
 from engine.designs.registry import design_types, example
 from engine.history import History
 from engine.review import Place
-from engine.simulation import Simulation, plausible_scenarios
+from engine.simulation import Simulation, plausible_scenarios, spawned_workers
 from engine.simulation.referee import Ruling
 
 # Amounts on a range count as the same dose when they are this close, as a share of the range.
 SAME_AMOUNT = 0.02
-_ACCRUAL = {"accrual": {"per_month": 3}}
-_VARIANTS: dict[str, tuple[str, dict[str, Any], dict[str, Any]]] = {
-    "TITE crm": ("crm", {"late_onset": {}, "cohort_size": 1}, _ACCRUAL),
-    "TITE combo_logistic": ("combo_logistic", {"late_onset": {"weights": "cheung_thall"}}, _ACCRUAL),
-    "mta_plateau, with accrual": ("mta_plateau", {}, _ACCRUAL),
-}
 # So that a slow live fit is spread over many trials.
 _DECISIONS_FROM_A_TRIAL = 5
+
+
+class Variant(NamedTuple):
+    """A design's example with some settings changed, and what its scenarios add."""
+
+    kind: str
+    changes: dict[str, Any]
+    scenario: dict[str, Any]
+
+
+def _varied(kind: str, *, accrual: bool = False, **changes: Any) -> Variant:
+    return Variant(kind, changes, {"accrual": {"per_month": 3}} if accrual else {})
+
+
+_FOUR_DOSES = [{"name": name, "unit": "mg", "doses": [10, 20, 30, 40]} for name in "AB"]
+# Settings that bring another posterior, or another use of it, than the example's.
+_VARIANTS = {
+    "crm, late onset": _varied("crm", accrual=True, late_onset={}, cohort_size=1),
+    "crm, logistic2": _varied("crm", model="logistic2"),
+    "hybrid_crm": _varied("hybrid_crm"),
+    "ewoc, on doses": _varied("ewoc", agents=_FOUR_DOSES[:1]),
+    "ewoc, nets": _varied("ewoc", outcome="nets", target=0.476),
+    "combo_logistic, late onset": _varied(
+        "combo_logistic", accrual=True, late_onset={"weights": "cheung_thall"}
+    ),
+    "combo_copula, gumbel": _varied("combo_copula", copula="gumbel"),
+    "combo_ewoc, nets": _varied("combo_ewoc", outcome="nets", target=0.476),
+    "combo_attribution, on doses": _varied("combo_attribution", agents=_FOUR_DOSES),
+    "combo_mta, with accrual": _varied("combo_mta", accrual=True),
+    "mta_plateau, with accrual": _varied("mta_plateau", accrual=True),
+    "mta_plateau, posterior_mean": _varied("mta_plateau", allocation="posterior_mean"),
+    "mta_plateau, groups": _varied("mta_plateau", groups=["Positive", "Negative"]),
+    "mta_plateau, correlated": _varied("mta_plateau", correlated=True),
+    "hierarchical_crm, logistic": _varied(
+        "hierarchical_crm", model="logistic", skeleton=[0.1, 0.15, 0.25, 0.35, 0.5]
+    ),
+    "hierarchical_crm, curve_free": _varied("hierarchical_crm", model="curve_free"),
+    "hierarchical_efftox, parametric": _varied(
+        "hierarchical_efftox", model="parametric", skeleton=[0.1, 0.2, 0.35, 0.5]
+    ),
+    "hierarchical_efftox, nonparametric": _varied("hierarchical_efftox", model="nonparametric"),
+}
+
+
+def variants() -> dict[str, Variant]:
+    """Every design whose posterior is not in closed form."""
+    examples = {kind: load_design(example(kind)) for kind in design_types()}
+    modelled = [kind for kind, d in examples.items() if rule_on(d, d.history())[0].fit.method != "exact"]
+    return dict(sorted(({kind: _varied(kind) for kind in modelled} | _VARIANTS).items()))
 
 
 def decisions(design: Design, extra: dict[str, Any]) -> Iterator[tuple[History, Ruling, int]]:
@@ -54,45 +98,41 @@ def same_doses(design: Design, quick: Sequence[Place], live: Sequence[Place]) ->
     )
 
 
-def compare(design: Design, extra: dict[str, Any], seconds: float) -> tuple[int, int]:
-    """How many decisions differ, and of how many. Each population's next dose is a decision."""
-    differing, total, deadline = 0, 0, None
-    for history, quick, seed in decisions(design, extra):
+def differences(variant: Variant) -> Iterator[bool]:
+    """For decision after decision, whether the live one differs. Each population's next dose is a decision."""
+    design = load_design(example(variant.kind) | variant.changes)
+    for history, quick, seed in decisions(design, variant.scenario):
         _, (live, selected), _ = rule_on(design, history, seed)
         ours, theirs = [*quick.next, *quick.selected], [*live.next, *selected * (live.action == "complete")]
+        ends_alike = bool(quick.ending) == (live.action in ("stop", "complete"))
         for group in range(len(design.group_names)) if design.agents and design.group_names else [None]:
             own = ([p for p in places if group in (None, p.group)] for places in (ours, theirs))
-            differing += not same_doses(design, *own) or bool(quick.ending) != (
-                live.action in ("stop", "complete")
-            )
-            total += 1
-        deadline = deadline or time.process_time() + seconds
-        if time.process_time() > deadline:
-            break
-    return differing, total
+            yield not (ends_alike and same_doses(design, *own))
+
+
+def count_differences(variant: Variant, total: int) -> int:
+    return sum(islice(differences(variant), total))
 
 
 def main() -> bool:
+    known = variants()
     parser = argparse.ArgumentParser()
-    parser.add_argument("names", nargs="*")
-    parser.add_argument("--seconds", type=float, default=3)
+    parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of: {'; '.join(known)}")
+    parser.add_argument("--decisions", type=int, default=1000, metavar="N", help="for each design")
+    parser.add_argument("--workers", type=int, default=1, metavar="N")
     given = parser.parse_args()
-    families: dict[str, list[tuple[int, int]]] = {}
-    for name, (kind, changes, extra) in (
-        {kind: (kind, {}, {}) for kind in design_types()} | _VARIANTS
-    ).items():
-        design = load_design(example(kind) | changes)
-        if given.names and name not in given.names:
-            continue
-        if rule_on(design, design.history())[0].fit.method == "exact":
-            continue
-        differing, total = compare(design, extra, given.seconds)
-        print(f"  {name:<28}{differing:>4} of {total:>6,} differ ({differing / total:.2%})", flush=True)
-        families.setdefault(design.family, []).append((differing, total))
-    met = [
-        report(f"{family}: mean over its designs", 100 * float(np.mean([d / n for d, n in counts])), 2, "%")
-        for family, counts in families.items()
-    ]
+    if unknown := set(given.names) - known.keys():
+        parser.error(f"unknown: {'; '.join(sorted(unknown))}")
+    if min(given.decisions, given.workers) < 1:
+        parser.error("--decisions and --workers must be at least 1")
+    names, total, met = given.names or list(known), given.decisions, []
+    with spawned_workers(given.workers) as pool:
+        counts = pool.map(partial(count_differences, total=total), map(known.__getitem__, names))
+        for name, differing in zip(names, counts, strict=True):
+            # Clopper and Pearson's one-sided limit.
+            upper = special.betaincinv(differing + 1, total - differing, 0.95) if differing < total else 1
+            label = f"{name}: {differing} of {total:,} (under {upper:.1%})"
+            met.append(report(label, 100 * differing / total, 2, "%"))
     return all(met)
 
 
