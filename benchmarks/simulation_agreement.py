@@ -66,6 +66,9 @@ _VARIANTS = {
         "hierarchical_crm", model="logistic", skeleton=[0.1, 0.15, 0.25, 0.35, 0.5]
     ),
     "hierarchical_crm, curve_free": _varied("hierarchical_crm", model="curve_free"),
+    "hierarchical_efftox, five groups": _varied(
+        "hierarchical_efftox", groups=list("ABCDE"), max_patients=100
+    ),
     "hierarchical_efftox, parametric": _varied(
         "hierarchical_efftox", model="parametric", skeleton=[0.1, 0.2, 0.35, 0.5]
     ),

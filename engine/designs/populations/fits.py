@@ -11,20 +11,18 @@ from engine.decision import ParameterSummary, RateSummary
 from engine.posterior.fit import Effort, Fit, RateFit
 from engine.posterior.mcmc import Convergence, Hierarchy, Paused, Plan, sample
 from engine.posterior.mcmc_diagnostics import Diagnosis, diagnose
-from engine.posterior.mcmc_models import PARAMETRIC
 
 # The kinds of rate; success is a response without a DLT.
 TOXICITY, EFFICACY, SUCCESS = range(3)
 
 _WARM_UP = (30, 60, 100, 30)
+# Doses are often nearly tied, so shorter quick chains would change over 2% of simulated decisions.
 # The two live plans share a warm-up and a stride, so that refining continues the standard run.
 PLANS = {
-    Effort.QUICK: Plan((12, 24, 8), stride=1, first=160, most=160),
+    Effort.QUICK: Plan((12, 24, 8), stride=4, first=240, most=240),
     Effort.STANDARD: Plan(_WARM_UP, stride=3, first=400, most=4000, precision=0.003, budget=4.5e6),
     Effort.REFINED: Plan(_WARM_UP, stride=3, first=1336, most=5336, precision=0.001, budget=9e6),
 }
-# Its doses are often nearly tied, and its sweeps are cheap.
-_QUICK_PARAMETRIC = PLANS[Effort.QUICK]._replace(stride=4, first=240, most=240)
 _STANDARD_ERRORS = 3
 
 
@@ -91,8 +89,7 @@ class SampledFit(GroupsFit):
         aside: bool,
         paused: Paused,
     ) -> None:
-        quick = effort is Effort.QUICK
-        plan = _QUICK_PARAMETRIC if quick and hierarchy.model == PARAMETRIC else PLANS[effort]
+        quick, plan = effort is Effort.QUICK, PLANS[effort]
         if aside and effort is Effort.STANDARD:
             plan = plan._replace(budget=0)
         self._names, self._coefficients = names, hierarchy.coefficients
