@@ -56,7 +56,7 @@ def read_file(path: Path) -> bytes:
 def parse_design_file(content: bytes, kind: str = "design") -> Any:
     text = decode_text(content)
     if not text.strip():
-        raise InputError("", "The design file is empty.")
+        raise InputError("", f"The {kind} file is empty.")
     if text.lstrip().startswith("{"):
         return parse_json(text)
     try:

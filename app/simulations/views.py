@@ -11,7 +11,7 @@ from app.simulations.service import Basis
 from app.simulations.tables import UNFINISHED, Job, State
 from engine.caching import cached_property
 from engine.figures import Figure, Table
-from engine.simulation import SimulationResult, comparison_figures, result_figures
+from engine.simulation import SimulationResult, cautions, comparison_figures, result_figures
 from engine.wording import amount, counted, percent
 
 
@@ -137,6 +137,7 @@ class JobView:
         caption = "Shares of trials, and means over them. Monte Carlo standard errors are in brackets."
         if len({run.result.target for run in self.runs}) > 1:
             caption += " The designs have different targets, and each is judged by its own."
+        caption = " ".join([caption, *cautions(run.result for run in self.runs)])
         columns = ["Scenario", "Design", *(_HEADLINES[name] for name in shown), "Patients", "DLTs"]
         rows = [[run.scenario, run.design, *cells(run.result)] for run in self.runs]
         return Table("At a glance", caption, columns, rows)

@@ -1,6 +1,6 @@
 """Operating characteristics of any design, from the rules that run live."""
 
-from engine.simulation.figures import comparison_figures, result_figures
+from engine.simulation.figures import cautions, comparison_figures, result_figures
 from engine.simulation.layout import Layout
 from engine.simulation.plan import MAX_TRIALS, Chunk, Simulation, run_chunk
 from engine.simulation.plausible import plausible_scenarios
@@ -19,6 +19,7 @@ __all__ = [
     "SimulationResult",
     "Tally",
     "advance",
+    "cautions",
     "comparison_figures",
     "load_scenario",
     "plausible_scenarios",

@@ -1,8 +1,9 @@
 """Results as tables and charts."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 
 from engine.figures import Axis, Chart, Figure, HeatMap, Series, Table, Tile, Tone
+from engine.review import TIE
 from engine.simulation.result import Measures, SimulationResult, Slot
 from engine.wording import percent
 
@@ -74,11 +75,32 @@ def _summary(result: SimulationResult) -> dict[str, str]:
     return rows
 
 
-def _summary_table(results: Mapping[str, SimulationResult], caption: str) -> Table:
+def _cautions(result: SimulationResult) -> Iterator[str]:
+    limits = result.overdose_above
+    if any(
+        s.is_mtd and (s.tox or 0) > limits[s.position[0] if len(limits) > 1 else 0] + TIE
+        for s in result.slots
+    ):
+        yield "The nearest dose counts as a true MTD even when it is an overdose; selecting nothing is then better."
+    if result.no_selection_by_group:
+        yield "A trial selects an overdose if it does so in any group."
+        if result.correct_selection is not None:
+            yield "Selecting a true MTD is a mean over the groups."
+    if result.true_curve:
+        yield "A trial selects several points along its curve, and an overdose if any of them is one."
+
+
+def cautions(results: Iterable[SimulationResult]) -> list[str]:
+    """Sentences for a table's caption, on what a reader would otherwise get wrong about these results."""
+    return list(dict.fromkeys(caution for result in results for caution in _cautions(result)))
+
+
+def _summary_table(results: Mapping[str, SimulationResult], *remarks: str) -> Table:
+    caption = " ".join([*remarks, *cautions(results.values()), _ERRORS])
     columns = [_summary(result) for result in results.values()]
     titles = dict.fromkeys(title for column in columns for title in column)
     rows = [[title, *(column.get(title, "–") for column in columns)] for title in titles]
-    return Table("Operating characteristics", f"{caption} {_ERRORS}".strip(), ["Measure", *results], rows)
+    return Table("Operating characteristics", caption, ["Measure", *results], rows)
 
 
 def _cell(result: SimulationResult, slot: Slot, name: str, write: _Write) -> str:
@@ -132,7 +154,7 @@ def _dose_chart(results: Mapping[str, SimulationResult], name: str, title: str, 
     return Chart(title, f"{unit} at each dose.", along, Axis(unit, 0, top, percent=shares), series)
 
 
-def _heat_map(result: SimulationResult) -> HeatMap:
+def _heat_map(result: SimulationResult, title: str = "Selection") -> HeatMap:
     outer, inner = result.dimensions
     tiles = [[Tile(None, []) for _ in inner.labels] for _ in outer.labels]
     most = max(slot.of(result.selection) for slot in result.slots) or 1
@@ -146,10 +168,28 @@ def _heat_map(result: SimulationResult) -> HeatMap:
     caption = (
         "The share of trials that select each dose, the mean number treated there, and its true toxicity."
     )
-    return HeatMap("Selection", caption, outer.name, inner.name, outer.labels, inner.labels, tiles)
+    return HeatMap(title, caption, outer.name, inner.name, outer.labels, inner.labels, tiles)
 
 
-def _curve_charts(result: SimulationResult) -> Iterator[Chart]:
+def _curve_table(result: SimulationResult) -> Table:
+    points, errors = result.true_curve or (), result.errors
+    columns = {", ".join(d.name for d in result.dimensions): [f"{a:.4g}, {b:.4g}" for a, b in points]}
+    if result.curve_bias and errors.curve_bias:
+        pairs = zip(result.curve_bias, errors.curve_bias, strict=True)
+        columns["Pointwise bias"] = [f"{bias:z.3f} ({error:.3f})" for bias, error in pairs]
+    for tolerance, shares in (result.curve_selection or {}).items():
+        title = f"Selected within {percent(float(tolerance))}"
+        columns[title] = list(map(_share, shares, (errors.curve_selection or {})[tolerance]))
+    caption = (
+        "The bias is the mean distance to the estimated curve, as a share of the ranges. A point is selected when "
+        f"that curve passes within the stated share of its distance from the lowest combination. {_ERRORS}"
+    )
+    return Table(
+        "Along the true MTD curve", caption, list(columns), list(zip(*columns.values(), strict=True))
+    )
+
+
+def _curve_figures(result: SimulationResult) -> Iterator[Figure]:
     if not (result.true_curve and result.curve_selection):
         return
     x = [a for a, _ in result.true_curve]
@@ -172,6 +212,7 @@ def _curve_charts(result: SimulationResult) -> Iterator[Chart]:
         "Trials whose curve passes within that share of the point's distance from the lowest combination."
     )
     yield Chart("Pointwise selection", caption, along, Axis("Share of trials", 0, 1, percent=True), series)
+    yield _curve_table(result)
 
 
 def result_figures(result: SimulationResult) -> list[Figure]:
@@ -186,22 +227,35 @@ def result_figures(result: SimulationResult) -> list[Figure]:
         ]
     )
     summary = _summary_table({"Value": result}, f"An overdose is a true toxicity above {limits}.")
-    return [summary, _dose_table(result), *_curve_charts(result), *charts]
+    return [summary, _dose_table(result), *_curve_figures(result), *charts]
+
+
+def _mtd_for_all(results: Mapping[str, SimulationResult], slot: int) -> bool:
+    """Designs with other targets, like other scenarios, can have other MTDs; then none is marked."""
+    marks = {tuple(own.is_mtd for own in result.slots) for result in results.values()}
+    return len(marks) == 1 and marks.pop()[slot]
 
 
 def comparison_figures(results: Mapping[str, SimulationResult]) -> list[Figure]:
     """Several designs or scenarios side by side, each under its key. Doses are compared where all share them."""
-    figures: list[Figure] = [_summary_table(results, "")]
+    figures: list[Figure] = [_summary_table(results)]
     labels = {tuple(slot.label for slot in result.slots) for result in results.values()}
     if len(labels) != 1:
         return figures
     for title, name, write in _BY_DOSE[:2]:
         rows = [
-            [label, *(_cell(result, result.slots[index], name, write) for result in results.values())]
+            [
+                label + " (MTD)" * _mtd_for_all(results, index),
+                *(_cell(result, result.slots[index], name, write) for result in results.values()),
+            ]
             for index, label in enumerate(next(iter(labels)))
         ]
         figures.append(Table(f"{title} by dose", _ERRORS, ["Dose", *results], rows))
     if len(results) <= len(_TONES) and all(len(result.dimensions) == 1 for result in results.values()):
         figures.append(_dose_chart(results, "selection", "Selection", "Share of trials"))
         figures.append(_dose_chart(results, "patients", "Patients treated", "Mean patients"))
-    return figures
+    return figures + [
+        _heat_map(result, f"Selection: {label}")
+        for label, result in results.items()
+        if len(result.dimensions) == 2
+    ]
