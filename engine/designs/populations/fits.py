@@ -11,6 +11,7 @@ from engine.decision import ParameterSummary, RateSummary
 from engine.posterior.fit import Effort, Fit, RateFit
 from engine.posterior.mcmc import Convergence, Hierarchy, Paused, Plan, sample
 from engine.posterior.mcmc_diagnostics import Diagnosis, diagnose
+from engine.posterior.mcmc_models import NONPARAMETRIC
 
 # The kinds of rate; success is a response without a DLT.
 TOXICITY, EFFICACY, SUCCESS = range(3)
@@ -23,6 +24,8 @@ PLANS = {
     Effort.STANDARD: Plan(_WARM_UP, stride=3, first=400, most=4000, precision=0.003, budget=4.5e6),
     Effort.REFINED: Plan(_WARM_UP, stride=3, first=1336, most=5336, precision=0.001, budget=9e6),
 }
+# This model ties most often. Its quick chains are the start of the live ones, so the two err alike.
+_QUICK_NONPARAMETRIC = Plan(_WARM_UP, stride=3, first=400, most=400)
 _STANDARD_ERRORS = 3
 
 
@@ -89,7 +92,8 @@ class SampledFit(GroupsFit):
         aside: bool,
         paused: Paused,
     ) -> None:
-        quick, plan = effort is Effort.QUICK, PLANS[effort]
+        quick = effort is Effort.QUICK
+        plan = _QUICK_NONPARAMETRIC if quick and hierarchy.model == NONPARAMETRIC else PLANS[effort]
         if aside and effort is Effort.STANDARD:
             plan = plan._replace(budget=0)
         self._names, self._coefficients = names, hierarchy.coefficients
