@@ -1,5 +1,6 @@
 """Starting the server, and saving an outcome, on SQLite: `python -m benchmarks.server`. Times are by the clock."""
 
+import json
 import statistics
 import sys
 import tempfile
@@ -14,11 +15,29 @@ from benchmarks.installations import Client, Server, Statistician, percentile_95
 from benchmarks.timing import report
 
 
-def save_and_view(client: Client, number: int) -> float:
+def save_and_view(client: Client, number: int, code: str = "T1") -> float:
     """The page must show the refit that took this patient in."""
     outcome = {"level": 3, "dlt": number % 4 == 0}
-    saving = client.timed_ms(f"/api/v1/trials/T1/patients/P{number}", b'"dlt"', "PUT", outcome)
-    return saving + client.timed_ms("/trials/T1", b'id="by-dose"')
+    saving = client.timed_ms(f"/api/v1/trials/{code}/patients/P{number}", b'"dlt"', "PUT", outcome)
+    return saving + client.timed_ms(f"/trials/{code}", b'id="by-dose"')
+
+
+def saves_during_a_job(client: Client, numbers: range) -> list[float]:
+    """In a second trial of the same size, with a simulation under way from the first save to the last."""
+    study = {"scenarios": [{"tox": [0.05, 0.12, 0.25, 0.4, 0.55]}] * 10, "trials": 100_000}
+    job = json.loads(client.send("/api/v1/trials/T1/simulations", "POST", study)[1])
+
+    def progress() -> int:
+        found = json.loads(client.send(f"/api/v1/trials/T1/simulations/{job['id']}")[1])
+        if found["state"] not in ("queued", "running"):
+            raise RuntimeError(f"The job is {found['state']}, so the saves did not compete with it.")
+        return int(found["trials_done"])
+
+    while not progress():
+        time.sleep(0.2)
+    times = [save_and_view(client, number, "T2") for number in numbers]
+    progress()
+    return times
 
 
 def compiled_files(folder: Path) -> dict[Path, int]:
@@ -31,6 +50,7 @@ def main(folder: Path) -> bool:
         migrate(installation.database)
         statistician = Statistician(installation)
         statistician.run_trial("T1", patients=9)
+        statistician.run_trial("T2", patients=10)
     server = Server(settings, DOSEPATH_WARM_KERNELS="true", DOSEPATH_CACHE_DIR=str(cache))
     starts = []
     for _ in range(4):
@@ -47,11 +67,14 @@ def main(folder: Path) -> bool:
         # By then the kernels have been loaded.
         time.sleep(4)
         times = [save_and_view(client, number) for number in range(11, 51)]
+        busy = saves_during_a_job(client, range(11, 51))
     recompiled = compiled_files(cache).items() - before.items()
     met = [
         report("Later start until it answers, median of 3", statistics.median(starts[1:]), 3, "s"),
         report("Saving an outcome and getting the new page, median of 40", statistics.median(times), 100),
         report("The same, 95th percentile", percentile_95(times), 100),
+        report("The same while a simulation job runs, median of 40", statistics.median(busy), 100),
+        report("The same, 95th percentile", percentile_95(busy), 100),
         report("Kernel files compiled while serving", len(recompiled), 0, ""),
     ]
     return all(met)

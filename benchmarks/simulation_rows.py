@@ -40,6 +40,21 @@ _THREE_SCENARIOS = [
         [0.25, 0.4, 0.52, 0.62, 0.72, 0.8],
     )
 ]
+# No package runs this design, so this refits its model after each patient, with the chain of Cunanan (2015).
+_R_HIERARCHY = """for (trial in seq_len(n)) {
+    skeleton <- c(0.05, 0.1, 0.2, 0.35, 0.5); dose <- rep(1, 5); group <- level <- dlt <- NULL
+    model <- "model { for (i in 1:length(dlt)) { dlt[i] ~ dbern(skeleton[level[i]] ^ exp(effect[group[i]])) }
+        for (g in 1:5) { effect[g] ~ dnorm(centre, exp(-2 * log_sd)) }
+        centre ~ dnorm(0, 0.25); log_sd ~ dunif(-1, 1) }"
+    for (patient in 1:45) {
+        g <- sample(5, 1); group <- c(group, g); level <- c(level, dose[g]); dlt <- c(dlt, rbinom(1, 1, tox[dose[g]]))
+        data <- list(skeleton=skeleton, group=group, level=level, dlt=dlt)
+        fit <- jags.model(textConnection(model), data, n.adapt=5000, quiet=TRUE)
+        effects <- jags.samples(fit, "effect", 10000, progress.bar="none")$effect[, , 1]
+        rates <- sapply(skeleton, function(guess) rowMeans(guess ^ exp(effects)))
+        dose <- pmin(max.col(-abs(rates - 0.3)), sapply(1:5, function(h) max(0, level[group == h]) + 1))
+    }
+}"""
 
 ROWS = [
     Row(
@@ -144,7 +159,7 @@ ROWS = [
         35_800,
         "mtaBin_sim(ngroups=1, ndose=6, p_tox=tox, p_eff=eff, tox_max=0.35, eff_min=0.2, "
         "prior_tox=c(0.02, 0.06, 0.12, 0.2, 0.3, 0.4), prior_eff=c(0.12, 0.2, 0.3, 0.4, 0.5, 0.59), n=60, "
-        "cohort_start=3, cohort=3, method='MTA-RA', nsim=n, threads=1)",
+        "cohort_start=3, cohort=3, tite=FALSE, method='MTA-RA', nsim=n, threads=1)",
         1,
     ),
     Row(
@@ -160,8 +175,10 @@ ROWS = [
         [{"tox": [0.05, 0.12, 0.3, 0.45, 0.6]}],
         1000,
         70,
-        "JAGS, 45 fits",
+        "rjags (45 fits)",
         7000,
+        _R_HIERARCHY,
+        2,
     ),
 ]
 
@@ -184,7 +201,7 @@ def peer_ms(row: Row) -> float | None:
         f"if (!require({package}, quietly=TRUE)) quit(); n <- {row.r_trials}; "
         f"spent <- system.time({{{calls}}}); cat('\\nseconds', spent[1] + spent[2], '\\n')"
     )
-    done = subprocess.run([rscript, "-e", program], capture_output=True, text=True, check=False)
+    done = subprocess.run([rscript, "-"], input=program, capture_output=True, text=True, check=False)
     if done.returncode:
         print(f"{package} is installed but failed: {done.stderr.strip()}")
     if done.returncode or "seconds" not in done.stdout:
