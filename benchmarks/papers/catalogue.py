@@ -18,12 +18,26 @@ class Strict(BaseModel):
 
 
 class Arm(Strict):
-    """One design of a table. `design` and `scenario` add to what the table's arms share."""
+    """One design of a table. `design` and `scenario` add to what the table's arms share.
+
+    `cause` says in a few words why some of its selection rates are far from the published ones.
+    """
 
     trials: int
     published_trials: int | None = None
     design: dict[str, Any] = {}
     scenario: dict[str, Any] = {}
+    cause: str = ""
+
+
+class Check(Strict):
+    """Some arms again, with other settings or one of `departures`, to test the cause of a gap."""
+
+    arms: list[str]
+    trials: int
+    scenarios: list[str] | None = None
+    design: dict[str, Any] = {}
+    departure: str = ""
 
 
 class Block(Strict):
@@ -48,6 +62,10 @@ class Block(Strict):
         return None if all(map(math.isnan, figures)) else figures
 
 
+def run_name(arm: str, scenario: str, check: str = "") -> str:
+    return " / ".join(filter(None, (arm, scenario, check)))
+
+
 class Run(NamedTuple):
     """One arm under one scenario, whose place in the table is the seed."""
 
@@ -58,15 +76,17 @@ class Run(NamedTuple):
     measures: list[str]
     seed: int
     trials: int
+    check: str = ""
+    departure: str = ""
 
     @property
     def name(self) -> str:
-        return f"{self.arm} / {self.scenario}"
+        return run_name(self.arm, self.scenario, self.check)
 
     @property
     def fingerprint(self) -> str:
         """Tells a stored result from one of other settings."""
-        settings = json.dumps([self.design, self.truth, self.seed], sort_keys=True)
+        settings = json.dumps([self.design, self.truth, self.seed, self.departure], sort_keys=True)
         return hashlib.sha256(settings.encode()).hexdigest()[:12]
 
 
@@ -90,6 +110,7 @@ class Table(Strict):
     scenario: dict[str, Any] = {}
     scenarios: dict[str, dict[str, Any]]
     arms: dict[str, Arm]
+    checks: dict[str, Check] = {}
     blocks: list[Block]
 
     @model_validator(mode="after")
@@ -104,9 +125,25 @@ class Table(Strict):
                 rows = (block.row(arm, index) for index in range(len(self.scenarios)))
                 if any(row and len(row) != len(block.columns) for row in rows):
                     raise ValueError(f"{where}: needs a figure for each of {len(block.columns)} columns.")
+        for label, check in self.checks.items():
+            if unknown := (set(check.arms) - self.arms.keys()) | (
+                {*(check.scenarios or ())} - self.scenarios.keys()
+            ):
+                raise ValueError(f"{self.name}, {label}: no such arm or scenario as {min(unknown)}.")
         return self
 
     def runs(self) -> Iterator[Run]:
+        own = list(self._own_runs())
+        yield from own
+        for label, check in self.checks.items():
+            for run in own:
+                if run.arm in check.arms and run.scenario in (check.scenarios or self.scenarios):
+                    design = run.design | _with_nulls(check.design)
+                    yield run._replace(
+                        design=design, trials=check.trials, check=label, departure=check.departure
+                    )
+
+    def _own_runs(self) -> Iterator[Run]:
         for label, arm in self.arms.items():
             for index, (name, scenario) in enumerate(self.scenarios.items()):
                 blocks = [b for b in self.blocks if label in b.published and b.row(label, index)]

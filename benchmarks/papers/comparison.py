@@ -3,11 +3,12 @@
 import math
 from typing import NamedTuple
 
-from benchmarks.papers.catalogue import Block, Table
+from benchmarks.papers.catalogue import Block, Table, run_name
 from benchmarks.papers.measures import SHARES_OF_TRIALS
 from benchmarks.papers.running import Outcome
 
 STANDARD_ERRORS = 3
+_CLOSE_POINTS = 5
 
 
 class Comparison(NamedTuple):
@@ -21,6 +22,10 @@ class Comparison(NamedTuple):
     @property
     def gap(self) -> float:
         return self.ours - self.published
+
+    @property
+    def close(self) -> bool:
+        return round(abs(self.gap), 6) <= _CLOSE_POINTS
 
     @property
     def differs(self) -> bool:
@@ -39,13 +44,13 @@ def compare(outcome: Outcome, measure: str, published: float, their_trials: int,
 
 
 def compare_block(
-    table: Table, block: Block, outcomes: dict[str, Outcome]
+    table: Table, block: Block, outcomes: dict[str, Outcome], check: str = ""
 ) -> dict[tuple[str, str], list[Comparison]]:
     """By scenario and arm, then by column."""
     found = {}
     for index, scenario in enumerate(table.scenarios):
         for arm in block.published:
-            if (row := block.row(arm, index)) and (outcome := outcomes.get(f"{arm} / {scenario}")):
+            if (row := block.row(arm, index)) and (outcome := outcomes.get(run_name(arm, scenario, check))):
                 their_trials = table.arms[arm].published_trials or table.published_trials
                 found[scenario, arm] = [
                     compare(outcome, measure, published, their_trials, block.decimals)

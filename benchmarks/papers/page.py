@@ -11,7 +11,7 @@ from benchmarks.papers.running import Outcome, stored
 
 PAGE = Path(__file__).parents[2] / "docs" / "reproduction.md"
 _OPENING = Path(__file__).parent / "opening.md"
-_CLOSE_POINTS = 5
+_DISTANCES = ("Beyond error", "Mean distance", "Largest gap")
 _NO_FIGURE = "–"
 
 
@@ -51,7 +51,7 @@ def _block(table: Table, block: Block, outcomes: dict[str, Outcome]) -> str:
 def _trials(table: Table, outcomes: dict[str, Outcome]) -> str:
     arms_by_count: dict[str, list[str]] = {}
     for label, arm in table.arms.items():
-        names = [run.name for run in table.runs() if run.arm == label]
+        names = [run.name for run in table.runs() if run.arm == label and not run.check]
         counts = sorted({outcomes[name].trials for name in names if name in outcomes})
         ours = " or ".join(
             [f"{count:,}" for count in counts] + ["none yet"] * (not outcomes.keys() >= {*names})
@@ -63,21 +63,46 @@ def _trials(table: Table, outcomes: dict[str, Outcome]) -> str:
     return f"Trials a scenario: {'; '.join(parts if len(parts) > 1 else arms_by_count)}."
 
 
-def _summary_rows(table: Table, outcomes: dict[str, Outcome]) -> Iterator[list[str]]:
+def _published(rows: Iterable[list[Comparison]]) -> list[Comparison]:
+    return [figure for row in rows for figure in row if not math.isnan(figure.published)]
+
+
+def selection_rates(table: Table, arm: str, outcomes: dict[str, Outcome]) -> list[Comparison]:
     blocks = [compare_block(table, block, outcomes) for block in table.blocks if block.in_summary]
-    for label in table.arms:
-        rows = [row for found in blocks for (_, arm), row in found.items() if arm == label]
-        if figures := [figure for row in rows for figure in row if not math.isnan(figure.published)]:
-            gaps = [figure.gap for figure in figures]
-            yield [
-                table.title,
-                label,
-                str(len(gaps)),
-                str(sum(round(abs(gap), 6) <= _CLOSE_POINTS for gap in gaps)),
-                str(sum(figure.differs for figure in figures)),
-                f"{statistics.mean(map(abs, gaps)):.1f}",
-                f"{max(gaps, key=abs):+.1f}",
-            ]
+    return _published(row for found in blocks for (_, own), row in found.items() if own == arm)
+
+
+def _distances(figures: list[Comparison]) -> list[str]:
+    gaps = [figure.gap for figure in figures]
+    beyond_error = sum(figure.differs for figure in figures)
+    return [str(beyond_error), f"{statistics.mean(map(abs, gaps)):.1f}", f"{max(gaps, key=abs):+z.1f}"]
+
+
+def _summary_rows(table: Table, outcomes: dict[str, Outcome]) -> Iterator[list[str]]:
+    for label, arm in table.arms.items():
+        if figures := selection_rates(table, label, outcomes):
+            close = f"{sum(figure.close for figure in figures)} of {len(figures)}"
+            yield [table.title, label, close, *_distances(figures), arm.cause]
+
+
+def _scenarios_checked(table: Table, label: str) -> str:
+    check = table.checks[label]
+    run = dict.fromkeys(run.scenario for run in table.runs() if run.arm in check.arms)
+    left_out = [name for name in run if name not in (check.scenarios or run)]
+    if len(left_out) > 2:
+        return "; ".join(check.scenarios or ())
+    return f"all but {' and '.join(left_out)}" if left_out else "all"
+
+
+def _check_rows(table: Table, outcomes: dict[str, Outcome]) -> Iterator[list[str]]:
+    for label in table.checks:
+        for block in table.blocks:
+            own, changed = (compare_block(table, block, outcomes, check) for check in ("", label))
+            both = [key for key in changed if key in own]
+            before, after = (_published(found[key] for key in both) for found in (own, changed))
+            if before:
+                moves = map(" → ".join, zip(_distances(before), _distances(after), strict=True))
+                yield [label, _scenarios_checked(table, label), block.caption, str(len(before)), *moves]
 
 
 def _section(table: Table, outcomes: dict[str, Outcome]) -> Iterator[str]:
@@ -87,6 +112,8 @@ def _section(table: Table, outcomes: dict[str, Outcome]) -> Iterator[str]:
     yield _trials(table, outcomes)
     if table.findings:
         yield table.findings.strip()
+    if rows := list(_check_rows(table, outcomes)):
+        yield _markdown(["Check", "Scenarios", "Figures", "Compared", *_DISTANCES], rows)
     for block in table.blocks:
         yield f"{block.caption}:"
         yield _block(table, block, outcomes)
@@ -94,7 +121,7 @@ def _section(table: Table, outcomes: dict[str, Outcome]) -> Iterator[str]:
 
 def render(tables: Iterable[Table]) -> str:
     results = [(table, stored(table)) for table in tables]
-    headings = ["Table", "Design", "Rates", "Within 5 points", "Beyond error", "Mean distance", "Largest gap"]
+    headings = ["Table", "Design", "Within 5 points", *_DISTANCES, "Cause"]
     summary = _markdown(headings, (row for result in results for row in _summary_rows(*result)))
     parts = [part for result in results for part in _section(*result)]
     return "\n\n".join([_OPENING.read_text(encoding="utf-8").strip(), summary, *parts]) + "\n"

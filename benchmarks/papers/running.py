@@ -9,6 +9,7 @@ import numpy as np
 from scipy import special, stats
 
 from benchmarks.papers.catalogue import Run, Strict, Table
+from benchmarks.papers.departures import DEPARTURES
 from benchmarks.papers.measures import Doses, Finished
 from engine.simulation import Simulation
 
@@ -43,11 +44,12 @@ def _curves_from_prior(design: dict[str, Any]) -> Iterator[list[float]]:
 def simulations(run: Run) -> Iterator[Simulation]:
     """One for each true curve; the trials are dealt among them in turn."""
     truth = {key: value for key, value in run.truth.items() if key != "sets"}
+    design = DEPARTURES[run.departure].read(run.design) if run.departure else run.design
     if truth.get("tox") != "prior":
-        yield Simulation(run.design, truth, run.trials, run.seed)
+        yield Simulation(design, truth, run.trials, run.seed)
         return
     for tox in _curves_from_prior(run.design):
-        yield Simulation(run.design, truth | {"tox": tox}, run.trials, run.seed)
+        yield Simulation(design, truth | {"tox": tox}, run.trials, run.seed)
 
 
 def simulate_run(run: Run) -> Outcome:

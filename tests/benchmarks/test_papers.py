@@ -7,8 +7,9 @@ from benchmarks.papers import running
 from benchmarks.papers.catalogue import Table, load_tables
 from benchmarks.papers.comparison import compare, compare_block
 from benchmarks.papers.measures import MEASURES, Doses
-from benchmarks.papers.page import PAGE, render
+from benchmarks.papers.page import PAGE, render, selection_rates
 from benchmarks.papers.running import Outcome, simulate_run, simulations, store, stored
+from engine.admission import read_history
 from engine.simulation import simulate
 
 TABLES = load_tables()
@@ -33,6 +34,30 @@ def test_every_run_is_a_valid_simulation_with_a_stored_result(name):
 
 def test_the_page_is_what_the_files_give():
     assert PAGE.read_text(encoding="utf-8") == render(TABLES.values())
+
+
+@pytest.mark.parametrize("name", TABLES)
+def test_a_design_has_a_cause_exactly_when_a_rate_is_over_five_points_off(name):
+    table = TABLES[name]
+    outcomes = stored(table)
+    for label, arm in table.arms.items():
+        assert bool(arm.cause) != all(rate.close for rate in selection_rates(table, label, outcomes)), label
+
+
+def test_a_check_changes_its_own_runs_and_no_others():
+    runs = {run.name: run for run in TABLES["riviere_6"].runs()}
+    own, changed = runs["MTA-RA / 2"], runs["MTA-RA / 2 / MTA-RA with a fixed margin"]
+    ours, theirs = (next(simulations(run)).design for run in (own, changed))
+    half_way = read_history(ours, "1NNN " * 10)
+    assert (ours.margin(half_way), theirs.margin(half_way)) == pytest.approx((0.1, 0.2))
+    assert own.fingerprint != changed.fingerprint
+
+
+def test_a_check_of_an_unknown_scenario_is_refused():
+    given = TABLES["riviere_6"].model_dump()
+    given["checks"]["MTA-RA with a fixed margin"]["scenarios"].append("11")
+    with pytest.raises(ValueError, match="no such arm or scenario as 11"):
+        Table(**given)
 
 
 @pytest.mark.parametrize(

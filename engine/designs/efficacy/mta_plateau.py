@@ -88,9 +88,13 @@ class MtaPlateau(PlateauModelDesign, PlateauDesign):
             arm.note("plateau", f"{labels[cell]} is the {side}.")
         return Offer(cell)
 
+    def margin(self, history: History) -> float:
+        """How far below the likeliest plateau a level may be and still be drawn."""
+        return self.s1 * self.places_left(history) / self.max_patients
+
     def _randomised(self, arm: Arm, cells: Sequence[int]) -> Offer:
         chances, labels = plateau_probabilities(arm), self.grid.labels
-        margin, top = self.s1 * self.places_left(arm.trial.history) / self.max_patients, max(chances)
+        margin, top = self.margin(arm.trial.history), max(chances)
         likely = [k for k, p in enumerate(chances) if p == top or (p and not arm.exceeds(top - p, margin))]
         total, by_level = sum(chances[k] for k in likely), [0.0] * len(chances)
         for plateau in likely:
