@@ -22,6 +22,8 @@ from engine.priors import Distribution, Normal
 _NODES = 48
 # A normal effect of variance v flattens a logistic curve by about √(1 + 0.35·v).
 _EFFECT_ON_LOGIT = 0.35
+# In prior scores. Data that point beyond a bounded prior would otherwise pull the draws far into its tail.
+_FURTHEST_AIM = 9
 _PLANS = {
     # The plateaus are often nearly tied here, so fewer points would change over 2% of simulated decisions.
     Effort.QUICK: Plan(2048, 2, 8, 4096),
@@ -147,7 +149,8 @@ class CorrelatedModel:
                 prior_sd = np.ptp(np.interp([-0.5, 0.5], KNOTS, table))
                 information = events * (1 - events / len(outcomes)) * (prior_sd / width) ** 2
                 scale = (1 + information / 2) ** -0.5
-                scores[row] = (1 - scale**2) * np.interp(likeliest, table, KNOTS) + scale * raw[row]
+                aim = np.interp(likeliest, table, KNOTS).clip(-_FURTHEST_AIM, _FURTHEST_AIM)
+                scores[row] = (1 - scale**2) * aim + scale * raw[row]
                 values[row] = look_up(table[None], scores[None, row])[0]
                 correction += np.log(scale) + (raw[row] ** 2 - scores[row] ** 2) / 2
         return scores, values, correction

@@ -118,6 +118,16 @@ def test_the_correlated_model_matches_drawing_each_patients_effect():
     )
 
 
+def test_data_beyond_a_bounded_prior_leave_the_correlated_sample_usable():
+    bounded = {
+        "b0": {"dist": "uniform", "low": 0, "high": 3},
+        "g0": {"dist": "uniform", "low": -3, "high": -1},
+    }
+    chosen = design("mta_plateau", correlated=True, priors=bounded)
+    history = read_history(chosen, "1NNN 2NEN 3ENN 4EEE 4EEN 4NET 3EEN 3EEN 4EEN 4EEN")
+    assert chosen.fit(history, Effort.STANDARD).error < 0.03
+
+
 def test_each_correlated_group_keeps_its_own_efficacy():
     history = patients("1EEE 2EBE", group="good") + patients("1NNN 2NTN", group="poor")
     forward, backward = (
