@@ -9,7 +9,7 @@ import ssl
 from contextlib import ExitStack, closing, suppress
 from http import HTTPStatus
 from http.client import HTTPConnection, HTTPException
-from threading import Timer
+from threading import Event, Timer
 
 from app import clock
 from app.notifications.addresses import Target, checked_target
@@ -62,7 +62,9 @@ def _connect(target: Target, seconds: float) -> socket.socket:
     return socket.create_connection((last, target.port), seconds)
 
 
-def _hang_up(line: socket.socket) -> None:
+def _hang_up(line: socket.socket, too_late: Event) -> None:
+    # First, since the reader takes the end of the line for the end of a whole answer.
+    too_late.set()
     with suppress(OSError):
         line.shutdown(socket.SHUT_RDWR)
 
@@ -72,7 +74,8 @@ def _post(target: Target, body: bytes, headers: dict[str, str], seconds: float) 
     with ExitStack() as stack:
         line = stack.enter_context(_connect(target, seconds))
         # A socket's timeout is for each read, so alone it lets a slow receiver hold the worker for ever.
-        deadline = Timer(seconds, _hang_up, [stack.enter_context(line.dup())])
+        too_late = Event()
+        deadline = Timer(seconds, _hang_up, [stack.enter_context(line.dup()), too_late])
         deadline.start()
         stack.callback(deadline.cancel)
         connection = stack.enter_context(closing(HTTPConnection(target.host, target.port)))
@@ -82,6 +85,6 @@ def _post(target: Target, body: bytes, headers: dict[str, str], seconds: float) 
         connection.sock = line
         connection.request("POST", target.path, body, headers)
         status = stack.enter_context(connection.getresponse()).status
-        if deadline.finished.is_set():
+        if too_late.is_set():
             raise TimeoutError
         return status

@@ -2,6 +2,7 @@ import json
 import shutil
 import ssl
 import subprocess
+import time
 from concurrent.futures import ThreadPoolExecutor
 from datetime import datetime, timedelta
 from email import message_from_bytes, policy
@@ -10,7 +11,7 @@ import pytest
 from aiosmtpd.controller import Controller
 
 from app import clock
-from app.notifications import addresses, outbox
+from app.notifications import addresses, outbox, webhooks
 from tests.app.notifications.receivers import LOOPBACK, Receiver
 from tests.conftest import missing
 from tests.people import PASSWORD, ok
@@ -142,6 +143,9 @@ def test_the_address_is_judged_at_each_attempt_and_the_judged_one_is_used(site, 
 @pytest.mark.sqlite_only
 def test_a_receiver_that_drips_is_hung_up_on_and_one_that_is_gone_is_not_retried(site, admin, monkeypatch):
     monkeypatch.setenv("DOSEPATH_NOTIFICATION_TIMEOUT_SECONDS", "1")
+    # The reader wakes before the thread that hung up has finished, as it can on a busy machine.
+    hang_up = webhooks._hang_up
+    monkeypatch.setattr(webhooks, "_hang_up", lambda *given: (hang_up(*given), time.sleep(0.3)))
     with Receiver("drip", 410) as receiver:
         receiver.subscribe(admin)
         queue_test(admin, receiver)
