@@ -62,17 +62,19 @@ def refit_ms(design: PopulationDesign, history: History) -> float:
     return 1000 * (time.process_time() - started)
 
 
-def measure(model: str, trials: int = 5) -> bool:
+def measure(model: str, trials: int = 5) -> list[bool]:
     document, target = MODELS[model]
     design, random = load(document | {"model": model}), np.random.default_rng(0)
     histories = [simulate(design, 100, random) for _ in range(trials)]
     refit_ms(design, histories[0])
     times = [refit_ms(design, history) for history in histories]
     trial = median_ms(lambda: simulate(design, 45, random), repeats=3 if design.sampled else 30)
-    print(f"{model}: a simulated trial of 45 patients takes {trial:,.0f} ms")
-    return report(f"{model}: decide, 5 groups, 100 patients, slowest of {trials}", max(times), target)
+    return [
+        report(f"{model}: decide, 5 groups, 100 patients, slowest of {trials}", max(times), target),
+        report(f"{model}: a simulated trial of 45 patients", trial, 2000 if design.sampled else 90),
+    ]
 
 
 if __name__ == "__main__":
-    results = [measure(model) for model in sys.argv[1:] or MODELS]
+    results = [met for model in sys.argv[1:] or MODELS for met in measure(model)]
     sys.exit(not all(results))
