@@ -17,7 +17,7 @@ from engine.posterior.mcmc_models import NONPARAMETRIC
 TOXICITY, EFFICACY, SUCCESS = range(3)
 
 _WARM_UP = (30, 60, 100, 30)
-# Doses are often nearly tied, so shorter quick chains would change over 2% of simulated decisions.
+# Doses are often nearly tied, so quick chains are long enough to keep well under 2% of decisions changed.
 # The two live plans share a warm-up and a stride, so that refining continues the standard run.
 PLANS = {
     Effort.QUICK: Plan((12, 24, 8), stride=4, first=240, most=240),
