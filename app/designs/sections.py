@@ -19,6 +19,7 @@ _SECTIONS = {
         "max_patients",
         "cohort_size",
         "dlt_window_days",
+        "window_grace_days",
         "response_window_days",
     ),
     _MODEL: (),

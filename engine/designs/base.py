@@ -18,7 +18,7 @@ from engine.posterior.fit import Effort
 from engine.review import Place, Review, Verdict
 from engine.rules.safety import Objection, Safety
 from engine.rules.stopping import CompletionRule, LowestTooToxic, Rule, StoppingRule, TargetProbability
-from engine.spec import Count, Name, Positive, Probability, Spec
+from engine.spec import Count, Name, NonNegative, Positive, Probability, Spec
 from engine.wording import amount, counted, listed
 
 Family = Literal[
@@ -54,6 +54,12 @@ class Design(Spec):
     )
     dlt_window_days: Positive = Field(
         28, title="DLT window in days", description="How long each patient is observed.", le=3650
+    )
+    window_grace_days: NonNegative = Field(
+        3,
+        title="Grace on the DLT window in days",
+        description="How many days short of the DLT window a patient may be counted clear without a hold.",
+        le=3650,
     )
     safety: Safety = Field(Safety(), title="Safety limits")
     stopping: tuple[StoppingRule, ...] = Field((), title="Stopping rules", max_length=20)

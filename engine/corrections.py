@@ -1,0 +1,81 @@
+"""Results that an earlier version got wrong. `verify` reads this table to excuse the old recommendations."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from engine.designs.base import Design
+from engine.review import TIE
+
+# `admissible` is that flag of each dose; `numbers` are the doses' estimates and the parameters.
+DecisionField = Literal["action", "next", "selected", "admissible", "numbers"]
+
+
+@dataclass(frozen=True)
+class Correction:
+    name: str
+    wrong: str
+    types: tuple[str, ...]
+    # The first version that gives the right result.
+    version: str
+    fields: tuple[DecisionField, ...]
+    # Asked only of a design of those types.
+    condition: Callable[[Any], bool] | None = None
+
+    def covers(self, design: Design) -> bool:
+        return design.type in self.types and (self.condition is None or self.condition(design))
+
+
+def _edges_from_above_the_lowest(design: Any) -> bool:
+    return bool(design.startup == "edges" and design.start_cell)
+
+
+def _lacks_a_whole_key_on_one_side(design: Any) -> bool:
+    """Otherwise a short end key that wins only displaces its neighbour, which moves the same way."""
+    low, high = design.target_interval
+    return bool(min(low, 1 - high) < high - low - TIE)
+
+
+_WITH_STARTUP = (
+    "combo_copula",
+    "combo_i2d",
+    "combo_logistic",
+    "combo_logodds",
+    "combo_six_parameter",
+    "combo_up_down",
+)
+
+CORRECTIONS = (
+    Correction(
+        name="startup_after_dlt",
+        wrong="A start-up that began above the lowest combination went up after a DLT at its start.",
+        types=_WITH_STARTUP,
+        version="0.2.0",
+        fields=("action", "next"),
+        condition=_edges_from_above_the_lowest,
+    ),
+    Correction(
+        name="fixed_counts",
+        wrong="The fixed limits of the stages were applied to backfill and to patients beyond both stages.",
+        types=("a_plus_b", "accelerated_titration", "three_plus_three"),
+        version="0.2.0",
+        fields=("action", "next", "selected", "admissible"),
+    ),
+    Correction(
+        name="short_end_keys",
+        wrong="The short keys at the ends were left out, so at a target under 15% the dose never went up.",
+        types=("keyboard",),
+        version="0.2.0",
+        fields=("action", "next"),
+        condition=_lacks_a_whole_key_on_one_side,
+    ),
+)
+
+
+def _release(version: str) -> tuple[int, ...]:
+    return tuple(int(part) for part in version.split(".")[:3] if part.isdigit())
+
+
+def corrections_since(version: str, design: Design) -> list[Correction]:
+    """Those that can change a decision which that version made for this design."""
+    return [c for c in CORRECTIONS if _release(c.version) > _release(version) and c.covers(design)]
