@@ -8,6 +8,7 @@ from engine.designs.base import Design
 from engine.history import History
 from engine.posterior.fit import Effort, Fit
 from engine.review import Doubts, Place, Review, Verdict
+from engine.rules.alerts import alerts_on_ruling
 
 Ruling = tuple[Verdict, list[Place]]
 
@@ -35,6 +36,7 @@ def decide_on(design: Design, history: History, seed: int = 0) -> Decision:
         ],
         selected=[Dose(**design.public_dose(place)) for place in selected],
         reasons=[Reason(rule=rule, text=text) for rule, text in review.reasons],
+        alerts=alerts_on_ruling(design, history, verdict, selected),
         doses=design.summarise(review),
         parameters=review.fit.parameters(),
         details=design.details(review),

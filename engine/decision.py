@@ -5,6 +5,7 @@ from typing import Any, Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 Action = Literal["start", "escalate", "stay", "deescalate", "switch", "wait", "stop", "complete"]
+Check = Literal["toxic_dose", "high_rate", "rise_after_dlts", "untested_step", "pending_outcomes"]
 
 
 def _absent(value: object) -> bool:
@@ -30,6 +31,14 @@ class Dose(Result):
 class Assignment(Dose):
     patients: int
     probabilities: list[float] | None = Field(None, exclude_if=_absent)
+
+
+class Alert(Result):
+    """A check on counts that the advice fails. `doses` are those whose counts tripped it."""
+
+    check: Check
+    text: str
+    doses: list[Dose]
 
 
 class RateSummary(Result):
@@ -72,6 +81,7 @@ class Decision(Result):
     next: list[Assignment]
     selected: list[Dose]
     reasons: list[Reason]
+    alerts: list[Alert] = []
     doses: list[DoseSummary]
     parameters: dict[str, ParameterSummary]
     details: dict[str, Any]

@@ -42,6 +42,7 @@ class Grid:
             for levels in self.levels
         ]
         self.labels = [dose_label(agents, amounts) for amounts in self.amounts]
+        self.is_list = len(agents) == 1 or bool(path)
         self.size = len(self.levels)
         self.cells = range(self.size)
         self._cell_at = {levels: cell for cell, levels in enumerate(self.levels)}

@@ -161,6 +161,21 @@ class Design(Spec):
     def target_interval(self) -> tuple[float, float] | None:
         return None
 
+    @property
+    def goes_on_while_pending(self) -> bool:
+        """Whether the design is made to treat more patients while DLT outcomes are pending."""
+        return False
+
+    @property
+    def steps_over_levels(self) -> bool:
+        """Whether the protocol itself leaves levels untried on the way up."""
+        return False
+
+    @property
+    def uses_scores(self) -> bool:
+        """Whether the target is a mean toxicity score, and not a DLT rate."""
+        return False
+
     def admit(self, patient: Patient) -> Patient:
         """Check or complete a patient for this design. A score is kept only by designs that use scores."""
         return patient if patient.score is None else patient._replace(score=None)

@@ -210,6 +210,10 @@ class LateOnsetDesign(ToxicityDesign):
         return self.late_onset is None
 
     @property
+    def goes_on_while_pending(self) -> bool:
+        return self.late_onset is not None
+
+    @property
     def outcomes(self) -> frozenset[Outcome]:
         return super().outcomes | {"dlt_timing"} if self.late_onset else super().outcomes
 

@@ -146,6 +146,10 @@ class ComboEwoc(PairedDesign, FeasibilityBound):
         return super().warnings() + [conditioned] * (self.quantile_range == "condition")
 
     @property
+    def uses_scores(self) -> bool:
+        return self.nets is not None
+
+    @property
     def outcomes(self) -> frozenset[Outcome]:
         return super().outcomes | {"toxicities"} if self.nets else super().outcomes
 

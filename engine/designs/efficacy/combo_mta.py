@@ -88,6 +88,10 @@ class ComboMta(PlateauDesign):
         for key in ("b1", "b2", "g1", "g2"):
             require_within(getattr(self.priors, key), 0, np.inf, field=f"priors.{key}")
 
+    @property
+    def goes_on_while_pending(self) -> bool:
+        return True
+
     # The model
 
     @cached_property

@@ -91,6 +91,10 @@ class VaccineSchedules(EfficacyDesign):
         return self.groups
 
     @property
+    def goes_on_while_pending(self) -> bool:
+        return True
+
+    @property
     def outcomes(self) -> frozenset[Outcome]:
         return super().outcomes | {"group", "magnitude"}
 

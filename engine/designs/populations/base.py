@@ -80,6 +80,10 @@ class PopulationDesign(Design):
         return self.groups
 
     @property
+    def goes_on_while_pending(self) -> bool:
+        return True
+
+    @property
     def outcomes(self) -> frozenset[Outcome]:
         return super().outcomes | {"group"}
 

@@ -50,6 +50,10 @@ class AcceleratedTitration(StagedDesign):
         return THREE_PLUS_THREE
 
     @property
+    def steps_over_levels(self) -> bool:
+        return self.step > 1
+
+    @property
     def outcomes(self) -> frozenset[Outcome]:
         return super().outcomes | {"toxicities"}
 

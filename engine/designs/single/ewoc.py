@@ -102,6 +102,10 @@ class Ewoc(FeasibilityBound, ModelBasedDesign):
                 raise InputError(f"stopping.{index}.rule", "This rule needs a list of doses, not a range.")
 
     @property
+    def uses_scores(self) -> bool:
+        return self.nets is not None
+
+    @property
     def outcomes(self) -> frozenset[Outcome]:
         return super().outcomes | {"toxicities"} if self.nets else super().outcomes
 
