@@ -3,6 +3,7 @@
 from collections.abc import Callable, Hashable, Iterable
 from typing import Any, Literal
 
+from engine.designs.base import Design
 from engine.grid import Grid
 from engine.history import History
 from engine.review import Review
@@ -54,16 +55,21 @@ def describe_startup(startup: Startup, grid: Grid) -> str:
     if startup == "none":
         return "There is no start-up phase."
     a, b = grid.agents
-    return f"In the start-up phase {_PROSE[startup].format(a=a.name, b=b.name)}."
+    path = _PROSE[startup].format(a=a.name, b=b.name)
+    return f"In the start-up phase {path}. A DLT at or below the starting combination ends that phase."
 
 
-def _is_over(history: History, startup: Startup) -> bool:
-    return startup == "none" or history.dlts[0] > 0 or (startup == "diagonal" and any(history.dlts))
+def _is_over(design: Design, history: History, startup: Startup) -> bool:
+    """Each path takes for granted that its start is tolerated."""
+    toxic = [cell for cell, dlts in enumerate(history.dlts) if dlts]
+    return startup == "none" or any(
+        startup == "diagonal" or design.grid.at_least(design.start_cell, cell) for cell in toxic
+    )
 
 
 def next_on_path(review: Review[Any], startup: Startup) -> int | None:
     history, grid, start = review.history, review.design.grid, review.design.start_cell
-    if _is_over(history, startup):
+    if _is_over(review.design, history, startup):
         return None
     cell: int | None = start
     for cohort in history.cohorts:
@@ -74,9 +80,11 @@ def next_on_path(review: Review[Any], startup: Startup) -> int | None:
     return cell
 
 
-def with_startup(counts: Hashable | None, history: History, startup: Startup) -> Hashable | None:
+def with_startup(
+    design: Design, counts: Hashable | None, history: History, startup: Startup
+) -> Hashable | None:
     """Sufficient statistics: besides the counts, a start-up that may still be under way reads the doses' order."""
-    if counts is None or _is_over(history, startup):
+    if counts is None or _is_over(design, history, startup):
         return counts
     return counts, *[tuple(patient.cell for patient in cohort) for cohort in history.cohorts]
 

@@ -107,7 +107,7 @@ class SurfaceDesign(GridDesign, LateOnsetDesign):
         return review.best(cells, lambda cell: review.fit.p_between(cell, *self.target_interval))
 
     def sufficient_statistics(self, history: History) -> Hashable | None:
-        return with_startup(super().sufficient_statistics(history), history, self.startup)
+        return with_startup(self, super().sufficient_statistics(history), history, self.startup)
 
     def details(self, review: Review[RateFit]) -> dict[str, Any]:
         def misses(cell: int, side: int) -> bool:

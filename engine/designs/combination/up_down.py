@@ -132,7 +132,7 @@ class ComboUpDown(CountedGridDesign):
         )
 
     def sufficient_statistics(self, history: History) -> Hashable | None:
-        return with_startup(super().sufficient_statistics(history), history, self.startup)
+        return with_startup(self, super().sufficient_statistics(history), history, self.startup)
 
     def details(self, review: Review[Any]) -> dict[str, Any]:
         pooled = self.pooled_rates(review.history, self.grid.cells)
