@@ -23,12 +23,11 @@ _NARROWEST_KEY = 0.005
 
 @lru_cache(maxsize=8192)
 def _strongest_key(edges: tuple[float, ...], dlts: int, patients: int) -> tuple[int, float]:
+    """The key of greatest probability for its width, and that probability."""
     masses = np.diff(special.betainc(1 + dlts, 1 + patients - dlts, edges))
-    # Of equal keys the highest leads to the lower dose. The tie is relative, as all can be tiny.
-    key = int(np.flatnonzero(masses >= masses.max() * (1 - TIE))[-1])
-    if masses.max() < 1e-12:
-        # So far out that the masses underflow: the nearest key is the strongest.
-        key = 0 if dlts / patients < edges[0] else len(masses) - 1
+    strengths = masses / np.diff(edges)
+    # Of equal keys the highest leads to the lower dose.
+    key = int(np.flatnonzero(strengths >= strengths.max() * (1 - TIE))[-1])
     return key, float(masses[key])
 
 
@@ -48,7 +47,7 @@ class Keyboard(SteppingDesign):
     def check(self) -> None:
         super().check()
         low, high = self.target_interval
-        if not 0 < low <= self.target <= high < 1:
+        if not TIE < low <= self.target <= high < 1 - TIE:
             raise InputError("interval", f"Must lie between 0 and 1 and contain the target, {self.target:g}.")
         if high - low < _NARROWEST_KEY:
             raise InputError("interval", f"Must be at least {_NARROWEST_KEY} wide.")
@@ -60,11 +59,11 @@ class Keyboard(SteppingDesign):
 
     @cached_property
     def _keys(self) -> tuple[tuple[float, ...], int]:
-        """The edges of the whole keys, and which key is the target."""
+        """The edges of the keys, of which those at 0 and 1 may be short, and which key is the target."""
         low, high = self.target_interval
-        below, above = int(low / (high - low) + TIE), int((1 - high) / (high - low) + TIE)
-        edges = np.clip(low + (high - low) * np.arange(-below, above + 2), 0, 1)
-        return tuple(edges.round(12).tolist()), below
+        below = np.arange(low, TIE, low - high)[::-1].round(12).tolist()
+        above = np.arange(high, 1 - TIE, high - low).round(12).tolist()
+        return (0.0, *below, *above, 1.0), len(below)
 
     def _direction_for(self, dlts: int, patients: int) -> int:
         edges, target_key = self._keys
@@ -80,7 +79,7 @@ class Keyboard(SteppingDesign):
         side = {1: "below ", 0: "", -1: "above "}[direction]
         review.note(
             "keyboard",
-            f"{self.seen_at(history, history.current)}. Its rate most likely lies from {percent(edges[key])} to "
+            f"{self.seen_at(history, history.current)}. The strongest key is {percent(edges[key])} to "
             f"{percent(edges[key + 1])} (chance {percent(mass)}), which is {side}the target key of {low} to "
             f"{high}: {MOVES[direction]}.",
         )
@@ -89,20 +88,12 @@ class Keyboard(SteppingDesign):
     def figures(self, history: History, decision: Decision) -> list[Figure]:
         return [*super().figures(history, decision), self.counts_table(self._direction_for)]
 
-    def warnings(self) -> list[str]:
-        edges, target_key = self._keys
-        missing = (("below", "up", target_key == 0), ("above", "down", target_key == len(edges) - 2))
-        return super().warnings() + [
-            f"No whole key fits {side} the target key, so the keys never send the dose {way}. Narrow it."
-            for side, way, absent in missing
-            if absent
-        ]
-
     def describe_method(self) -> Iterator[str]:
         low, high = map(percent, self.target_interval)
         yield (
             f"Doses are chosen by the keyboard design. DLT rates are divided into keys as wide as the target key, "
-            f"{low} to {high}. {self.after_each_cohort()} the key with the greatest posterior probability at the "
-            "current dose is found, under a uniform prior. The dose goes up one level if it lies below the target "
+            f"{low} to {high}, with a shorter one at each end if need be. {self.after_each_cohort()} the key with "
+            "the greatest posterior probability for its width at the current dose is found, under a uniform prior. "
+            "The dose goes up one level if it lies below the target "
             f"key, down one if above, and otherwise stays. {self.describe_selection()}"
         )

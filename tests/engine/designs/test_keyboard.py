@@ -1,5 +1,3 @@
-from itertools import pairwise
-
 import numpy as np
 import pytest
 from scipy import stats
@@ -8,24 +6,45 @@ from tests.engine.building import advice, design, refused, table
 
 
 @pytest.mark.parametrize(
-    ("target", "first_edge", "target_key"), [(0.3, 0.05, 2), (0.25, 0, 2), (0.2, 0.05, 1)]
+    ("target", "edges", "target_key"),
+    [
+        (0.3, [0, *np.arange(0.05, 1, 0.1), 1], 3),
+        (0.25, np.linspace(0, 1, 11), 2),
+        (0.08, [0, *np.arange(0.03, 1, 0.1), 1], 1),
+        (0.9, [0, *np.arange(0.05, 1, 0.1), 1], 9),
+    ],
 )
-def test_every_count_moves_toward_the_target_key(target, first_edge, target_key):
+def test_every_count_moves_toward_the_target_key(target, edges, target_key):
     keyboard = design("keyboard", target=target, cohort_size=1, safety={"count_limit": None})
-    keys = list(pairwise(np.arange(first_edge, 1.001, 0.1)))
     for n in range(1, 13):
         for x in range(n + 1):
-            cdf = stats.beta.cdf(keys, 1 + x, 1 + n - x)
-            strongest = int(np.argmax(cdf[:, 1] - cdf[:, 0]))
+            strongest = np.argmax(np.diff(stats.beta.cdf(edges, 1 + x, 1 + n - x)) / np.diff(edges))
             assert advice(keyboard, "3" + "T" * x + "N" * (n - x))[1] == 3 + np.sign(target_key - strongest)
+
+
+@pytest.mark.parametrize(
+    ("target", "most_to_go_up", "fewest_to_go_down"),
+    [
+        (0.1, "000000000000000000011111111111", "111111122222223333333444444455"),
+        (0.12, "000000000000000111111111111111", "111111222222333333444444555555"),
+        (0.2, "000000011111112222222333333344", "111122223333444455556666777788"),
+    ],
+)
+def test_boundaries_are_those_of_the_authors_package(target, most_to_go_up, fewest_to_go_down):
+    """`get.boundary.kb` of the R package Keyboard 0.1.3, for 1 to 30 patients."""
+    rows = table(design("keyboard", target=target), "Decision table")
+    assert "".join(row[1].split()[-1] for row in rows) == most_to_go_up
+    assert "".join(row[3].split()[0] for row in rows) == fewest_to_go_down
+
+
+def test_a_short_key_at_either_end_moves_the_dose():
+    assert advice(design("keyboard", target=0.1), "1NNN") == ("escalate", 2, 3)
+    assert advice(design("keyboard", target=0.9), "2TTT") == ("deescalate", 1, 3)
+    assert design("keyboard", target=0.1).warnings() == []
 
 
 def test_the_decision_table():
     assert table(design("keyboard", target=0.3), "Decision table")[2] == ["3", "0", "1", "2 or more", "3"]
-
-
-def test_a_target_key_with_no_room_below_it_draws_a_warning():
-    assert "never send the dose up" in design("keyboard", target=0.1).warnings()[0]
 
 
 @pytest.mark.parametrize(
