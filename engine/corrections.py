@@ -26,8 +26,8 @@ class Correction:
         return design.type in self.types and (self.condition is None or self.condition(design))
 
 
-def _edges_from_above_the_lowest(design: Any) -> bool:
-    return bool(design.startup == "edges" and design.start_cell)
+def _goes_on_after_dlt_from_above_the_lowest(design: Any) -> bool:
+    return bool(design.startup in ("edges", "zigzag") and design.start_cell)
 
 
 def _lacks_a_whole_key_on_one_side(design: Any) -> bool:
@@ -48,11 +48,11 @@ _WITH_STARTUP = (
 CORRECTIONS = (
     Correction(
         name="startup_after_dlt",
-        wrong="A start-up that began above the lowest combination went up after a DLT at its start.",
+        wrong="A start-up that began above the lowest combination raised a drug after a DLT at its start.",
         types=_WITH_STARTUP,
         version="0.2.0",
         fields=("action", "next"),
-        condition=_edges_from_above_the_lowest,
+        condition=_goes_on_after_dlt_from_above_the_lowest,
     ),
     Correction(
         name="fixed_counts",
@@ -60,6 +60,13 @@ CORRECTIONS = (
         types=("a_plus_b", "accelerated_titration", "three_plus_three"),
         version="0.2.0",
         fields=("action", "next", "selected", "admissible"),
+    ),
+    Correction(
+        name="backfill_in_zones",
+        wrong="Backfill entered the fixed counts of the 3+3 start-up over zones.",
+        types=("combo_mta",),
+        version="0.2.0",
+        fields=("action", "next", "admissible"),
     ),
     Correction(
         name="short_end_keys",

@@ -10,6 +10,7 @@ from engine.decision import Decision
 from engine.designs.rule_based import RuleBasedDesign
 from engine.figures import Figure, Table
 from engine.history import History
+from engine.patients import Patient
 from engine.posterior.fit import RateFit
 from engine.review import Review, Verdict
 from engine.rules.gates import finish, safety_gate, sample_size_gate, wait_for
@@ -44,27 +45,50 @@ class StagedDesign(RuleBasedDesign):
     @abstractmethod
     def stages(self) -> Stages: ...
 
+    def in_stages(self, history: History) -> History:
+        """The patients that the fixed limits are made for: the first a + b at each level who are not backfill."""
+        room, kept = [self.stages.a + self.stages.b] * self.grid.size, []
+        for patient in history.patients:
+            if room[patient.cell] and not patient.backfill:
+                room[patient.cell] -= 1
+                kept.append(patient)
+        return history if len(kept) == len(history.patients) else history.of(kept)
+
+    def seen_in_stages(self, history: History, cell: int) -> str:
+        staged = self.in_stages(history)
+        seen, others = self.seen_at(staged, cell), history.treated[cell] - staged.treated[cell]
+        if not others:
+            return seen
+        dlts = counted(history.dlts[cell] - staged.dlts[cell], "DLT")
+        return f"{seen} (not counting {dlts} in {counted(others, 'patient')} treated outside the two stages)"
+
     def exclusions(self, review: Review[RateFit]) -> dict[int, Objection]:
-        excluded, history = super().exclusions(review), review.history
-        a, _, _, d, e = self.stages
-        for cell in history.tried:
-            early = sum(bool(p.dlt) for p in [p for p in history.patients if p.cell == cell][:a])
-            if early > d or history.dlts[cell] > e:
-                allowed = f"{d} among the first {a}" if early > d else f"{e} in all"
-                text = f"{self.seen_at(history, cell)}, so it is too toxic (at most {allowed} are allowed)."
+        excluded, staged = super().exclusions(review), self.in_stages(review.history)
+        a, b, _, d, e = self.stages
+        for cell in staged.tried:
+            early = sum(bool(p.dlt) for p in [p for p in staged.patients if p.cell == cell][:a])
+            if early > d or staged.dlts[cell] > e:
+                allowed = f"{d} among the first {a}" if early > d else f"{e} in {a + b}"
+                seen = self.seen_in_stages(review.history, cell)
+                text = f"{seen}, so it is too toxic (the limit is {allowed})."
                 return excluded | dict.fromkeys(range(cell, self.grid.size), ("too_toxic", text))
         return excluded
 
-    def _needed(self, history: History, cell: int, *, confirming: bool) -> int:
+    def _needed(self, staged: History, cell: int, *, confirming: bool) -> int:
         """How many patients the level's present stage ends with."""
         a, b, c, _, _ = self.stages
-        first_stage_open = history.treated[cell] < a or (history.treated[cell] == a and history.pending[cell])
-        return a if first_stage_open or (history.dlts[cell] < c and not confirming) else a + b
+        first_stage_open = staged.treated[cell] < a or (staged.treated[cell] == a and staged.pending[cell])
+        return a if first_stage_open or (staged.dlts[cell] < c and not confirming) else a + b
 
     def _lacking(self, review: Review[RateFit], cell: int) -> int:
-        confirming = self.deescalation and cell == self._ceiling(review)
-        needed = self._needed(review.history, cell, confirming=confirming)
-        return max(needed - review.history.treated[cell], 0)
+        staged, confirming = (
+            self.in_stages(review.history),
+            self.deescalation and cell == self._ceiling(review),
+        )
+        return max(self._needed(staged, cell, confirming=confirming) - staged.treated[cell], 0)
+
+    def awaited(self, history: History, cell: int) -> list[Patient]:
+        return [p for p in history.patients if p.cell == cell and p.dlt is None and not p.backfill]
 
     def _ceiling(self, review: Review[RateFit]) -> int:
         return min(review.excluded, default=self.grid.size) - 1
@@ -72,8 +96,8 @@ class StagedDesign(RuleBasedDesign):
     def propose(self, review: Review[Any], limits: Limits) -> int:
         history, ceiling = review.history, self._ceiling(review)
         cell = min(history.current, ceiling)
-        while cell < ceiling and not self._lacking(review, cell) and not history.pending[cell]:
-            review.note("cleared", f"{self.seen_at(history, cell)}, which clears that level.")
+        while cell < ceiling and not self._lacking(review, cell) and not self.awaited(history, cell):
+            review.note("cleared", f"{self.seen_in_stages(history, cell)}, which clears that level.")
             if limits.step(cell + 1) != cell + 1:
                 break
             cell += 1
@@ -88,30 +112,35 @@ class StagedDesign(RuleBasedDesign):
         history = review.history
         if not history.cohorts:
             return self.start(review, self.stages.a)
-        cell = self.recommend(review)
+        cell, staged = self.recommend(review), self.in_stages(history)
         if lacking := self._lacking(review, cell):
-            seen = f"{self.seen_at(history, cell)}; it" if history.known(cell) else self.grid.labels[cell]
-            total = history.treated[cell] + lacking
+            seen = (
+                f"{self.seen_in_stages(history, cell)}; it" if staged.known(cell) else self.grid.labels[cell]
+            )
+            total = staged.treated[cell] + lacking
             review.note("stage", f"{seen} is judged after {counted(total, 'evaluable patient')}.")
-        elif history.pending[cell]:
-            return wait_for(review, [p for p in history.patients if p.cell == cell and p.dlt is None])
+        elif awaited := self.awaited(history, cell):
+            return wait_for(review, awaited)
         elif cell == self._ceiling(review):
-            verdict_text = "It is the MTD." if review.excluded else "It is the top level: MTD not reached."
-            review.note("mtd", f"{self.seen_at(history, cell)}. {verdict_text}")
+            found = "the highest level that passes" if review.excluded else "the top level: MTD not reached"
+            review.note("mtd", f"{self.seen_in_stages(history, cell)}. It is {found}.")
             return finish(review)
-        at_stage_end = history.treated[history.current] in (self.stages.a, self.stages.a + self.stages.b)
+        at_stage_end = staged.treated[history.current] in (self.stages.a, self.stages.a + self.stages.b)
         ended = self.completion(review, cell) if at_stage_end else None
         return ended or self.treat(review, cell, lacking or self.stages.a)
 
     def pick(self, review: Review[Any], cells: Sequence[int]) -> int | None:
-        history = review.history
-        cleared = (c for c in cells if history.known(c) >= self._needed(history, c, confirming=False))
+        staged = self.in_stages(review.history)
+        cleared = (c for c in cells if staged.known(c) >= self._needed(staged, c, confirming=False))
         return max(cleared, default=None)
 
     def sufficient_statistics(self, history: History) -> Hashable | None:
-        """Which stage a DLT fell in matters too."""
+        """Which stage an outcome falls in, if any, matters too."""
         counts = super().sufficient_statistics(history)
-        return counts and (counts, *[2 * p.cell + bool(p.dlt) for p in history.patients])
+        return counts and (
+            counts,
+            *[6 * p.cell + 3 * p.backfill + (2 if p.dlt is None else p.dlt) for p in history.patients],
+        )
 
     def details(self, review: Review[Any]) -> dict[str, Any]:
         return {"mtd_reached": bool(review.excluded)}
@@ -121,7 +150,7 @@ class StagedDesign(RuleBasedDesign):
         doubtful = f"{c}" if c == d else f"{c} to {d}"
         table = Table(
             "Decision table",
-            "Number of DLTs at the current dose.",
+            f"Number of DLTs at the current dose, among its first {a + b} patients who are not backfill.",
             ["Patients", "Go up", f"Treat {b} more", "Too toxic"],
             [
                 [str(a), f"at most {c - 1}", doubtful if c <= d else "–", f"{min(d, e) + 1} or more"],
@@ -141,5 +170,5 @@ class StagedDesign(RuleBasedDesign):
             f"Each level is given to {counted(a, 'patient')}. With fewer than {counted(c, 'DLT')} the dose goes "
             f"up, and with more than {d} the level is too toxic. Otherwise {b} more are treated: with more than "
             f"{counted(e, 'DLT')} in all the level is too toxic, else the dose goes up. When a level is too "
-            f"toxic, {below}."
+            f"toxic, {below}. Backfill, and patients beyond the first {a + b} at a level, do not enter these counts."
         )

@@ -42,9 +42,13 @@ def refused(kind, **settings):
 
 
 def patients(text):
-    """Like an outcome string, with ? for a pending DLT outcome."""
-    outcomes = {"N": False, "T": True, "?": None}
-    return [{"level": int(block[0]), "dlt": outcomes[x]} for block in text.split() for x in block[1:]]
+    """Like an outcome string, with ? for a pending DLT outcome; n, t and p (pending) are backfill."""
+    outcomes = {"N": False, "T": True, "?": None, "P": None}
+    return [
+        {"level": int(block[0]), "dlt": outcomes[x.upper()]} | ({"backfill": True} if x.islower() else {})
+        for block in text.split()
+        for x in block[1:]
+    ]
 
 
 def advice(chosen, history):

@@ -160,7 +160,7 @@ class ComboMta(PlateauDesign):
             return verdict
         # Cells of a zone fill side by side, so what looks like an open cohort may be the end of a full one.
         return (
-            self.after_cohort(arm) if history.treated[history.current] % STEP == 0 else super().judge_arm(arm)
+            self.after_cohort(arm) if zones.treated[history.current] % STEP == 0 else super().judge_arm(arm)
         )
 
     def _start_up(self, arm: Arm, zones: Zones) -> Verdict | None:
@@ -178,13 +178,14 @@ class ComboMta(PlateauDesign):
             if left:
                 places.append(Place(cell, min(lacking[cell], left)))
                 left -= places[-1].patients
-                seen = f"{counted(history.dlts[cell], 'DLT')} in {counted(history.treated[cell], 'patient')}"
-                arm.note(
-                    "startup",
-                    f"In the 3+3 start-up, {labels[cell]} has {seen} and needs {lacking[cell]} more.",
-                )
+                seen = f"{counted(zones.dlts[cell], 'DLT')} in {counted(zones.treated[cell], 'patient')}"
+                needs = f"has {seen} and needs {lacking[cell]} more"
+                if not zones.treated[cell]:
+                    needs = f"needs its first {lacking[cell]} patients"
+                arm.note("startup", f"In the 3+3 start-up, {labels[cell]} {needs}.")
         if not places:
-            return wait_for(arm, [p for p in history.patients if p.dlt is None and p.cell in awaited])
+            pending = [p for p in history.patients if p.dlt is None and not p.backfill]
+            return wait_for(arm, [patient for patient in pending if patient.cell in awaited])
         return Verdict(
             "switch" if len(places) > 1 else self.grid.move(history.current, places[0].cell), places
         )

@@ -84,10 +84,8 @@ class AcceleratedTitration(StagedDesign):
             return super().judge_stage(review)
         if not history.cohorts:
             return self.start(review, 1)
-        if history.pending[history.current]:
-            return wait_for(
-                review, [p for p in history.patients if p.cell == history.current and p.dlt is None]
-            )
+        if awaited := self.awaited(history, history.current):
+            return wait_for(review, awaited)
         cell = self.recommend(review)
         return self.completion(review, cell) or self.treat(review, cell, 1)
 
