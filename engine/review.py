@@ -36,10 +36,14 @@ class Verdict(NamedTuple):
 
 
 class Doubts:
-    """Counts the comparisons that fell within numerical error, and can reverse one to see if it mattered."""
+    """Counts the comparisons that fell within numerical error, and can reverse one to see if it mattered.
 
-    def __init__(self, reverse: int = 0) -> None:
+    `draw_shift` moves every random number, as an error in the chances would.
+    """
+
+    def __init__(self, reverse: int = 0, draw_shift: float = 0.0) -> None:
         self.count = 0
+        self.draw_shift = draw_shift
         self._reverse = reverse
 
     def reverses(self, gap: float, error: float) -> bool:
@@ -90,18 +94,27 @@ class Review(Generic[F_co]):
         if (rule, text) not in self.reasons:
             self.reasons.append((rule, text))
 
-    def generator(self, *context: int) -> np.random.Generator:
-        """Random numbers fixed by the seed and the place to be filled, so that a refit cannot redraw them."""
+    def _bits(self, context: Sequence[int]) -> np.random.PCG64:
+        """Fixed by the seed and the place to be filled, so that a refit cannot draw again."""
         # Backfill takes no place of the escalation, so it must not bring a new draw.
         place = context or (sum(not patient.backfill for patient in self.history.on_record),)
-        return np.random.default_rng([self.seed % 2**128, *place])
+        return np.random.PCG64([self.seed % 2**128, *place])
+
+    def generator(self, *context: int) -> np.random.Generator:
+        """For a design that needs more than `uniform` and `draw`. Another version of numpy may draw otherwise."""
+        return np.random.Generator(self._bits(context))
+
+    def uniform(self, *context: int) -> float:
+        """From 0 up to 1, and the same under every numpy, which guarantees PCG64's integers and nothing more."""
+        return (int(self._bits(context).random_raw()) >> 11) / 2**53
 
     def draw(self, chances: Sequence[float], *context: int) -> int:
-        """The index that the generator's `choice` would give, without its cost."""
+        """An index, with these chances."""
         totals = list(accumulate(chances))
         if max(chances) == totals[-1]:
             return chances.index(totals[-1])
-        return bisect_right([total / totals[-1] for total in totals], self.generator(*context).random())
+        drawn = min(max(self.uniform(*context) + self.doubts.draw_shift, 0.0), 1 - 2**-53)
+        return bisect_right([total / totals[-1] for total in totals], drawn)
 
     def exceeds(self, value: float, limit: float, error: float | None = None) -> bool:
         """Strictly greater; equality within 1e-9 is not. `error` defaults to that of the fit."""

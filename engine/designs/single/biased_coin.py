@@ -64,7 +64,7 @@ class BiasedCoin(SteppingDesign):
 
     def propose(self, review: Review[Any], limits: Limits) -> int:
         moved, stayed, chance = self._toss(review, limits)
-        return moved if moved == stayed or review.generator().random() < chance else stayed
+        return moved if moved == stayed or review.uniform() < chance else stayed
 
     def treat(self, review: Review[Any], cell: int, patients: int) -> Verdict:
         verdict = super().treat(review, cell, patients)
