@@ -1,5 +1,6 @@
 """From a design and its patients to a decision."""
 
+from collections.abc import Iterator
 from typing import Any
 
 from engine.admission import Patients, read_history
@@ -19,7 +20,11 @@ def decide(design: Design, patients: Patients, seed: int = 0) -> Decision:
 
 
 def decide_on(design: Design, history: History, seed: int = 0) -> Decision:
-    review, (verdict, selected), close_call = rule_on(design, history, seed)
+    return _written_out(*rule_on(design, history, seed))
+
+
+def _written_out(review: Review[Fit], ruling: Ruling, close_call: bool = False) -> Decision:
+    design, history, (verdict, selected) = review.design, review.history, ruling
     if close_call:
         review.note("close_call", "This is a close call: a deciding comparison lies within numerical error.")
     if verdict.action == "complete" and not selected and design.agents:
@@ -62,9 +67,25 @@ def _apply_rules(review: Review[Any]) -> Ruling:
 
 def _hinges_on_error(review: Review[Fit], ruling: Ruling) -> bool:
     """Whether reversing any one comparison that fell within numerical error changes the ruling."""
-    for doubt in range(1, review.doubts.count + 1):
-        rerun = Review[Fit](review.design, review.history, review.effort, review.seed, Doubts(doubt))
-        rerun.fit = review.fit
-        if _apply_rules(rerun) != ruling:
-            return True
-    return False
+    return any(_apply_rules(_rerun(review, doubts)) != ruling for doubts in _reversals(review))
+
+
+def _reversals(review: Review[Fit]) -> list[Doubts]:
+    return [Doubts(doubt) for doubt in range(1, review.doubts.count + 1)]
+
+
+def _rerun(review: Review[Fit], doubts: Doubts) -> Review[Fit]:
+    rerun = Review[Fit](review.design, review.history, review.effort, review.seed, doubts)
+    rerun.fit = review.fit
+    return rerun
+
+
+def decisions_within_error(design: Design, history: History, seed: int) -> Iterator[Decision]:
+    """The decision before any refining, then each that the numerical error of its fit could have made it."""
+    review = Review[Fit](design, history, Effort.STANDARD, seed)
+    yield _written_out(review, _apply_rules(review))
+    # Both this fit's chances and the other's are uncertain.
+    shifts = [Doubts(draw_shift=sign * 2 * review.fit.error) for sign in (-1, 1)]
+    for doubts in _reversals(review) + shifts:
+        rerun = _rerun(review, doubts)
+        yield _written_out(rerun, _apply_rules(rerun))

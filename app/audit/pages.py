@@ -13,7 +13,7 @@ from app.audit.integrity import IMPORT
 from app.audit.ledger import Ledger, installation_ledger
 from app.audit.redaction import find_entry, kept_texts, redact
 from app.audit.tables import INSTALLATION_CHAIN
-from app.audit.verification import verify_chains
+from app.audit.verification import answers, verify_chains
 from app.errors import NotFound
 from app.text import free_text
 from app.trials.record import TrialRecord
@@ -90,7 +90,10 @@ def _verification(request: Request, work: Work, chain_id: int, form: Form, back:
     result = None
     with form.attempt():
         result = verify_chains(work.installation, [chain_id], anchor=form.text("anchor"))
-    return render(request, "audit/verification.html", form=form, result=result, back=back)
+    answered = answers(result) if result else []
+    if chain_id == INSTALLATION_CHAIN:
+        answered = answered[:1]
+    return render(request, "audit/verification.html", form=form, result=result, answers=answered, back=back)
 
 
 @router.post("/trials/{code}/audit/verify")

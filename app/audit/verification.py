@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from typing import Literal
 
 from pydantic import BaseModel, Field, computed_field
 from sqlalchemy import select, union
@@ -16,16 +17,33 @@ from app.errors import NotFound
 from app.trials.tables import Trial
 from app.work import Installation
 from engine import InputError
+from engine.wording import counted
+
+Question = Literal["intact", "reproduced"]
 
 
 class Finding(BaseModel):
     chain: str | None = Field(description="Whose log it concerns; null for the database as a whole.")
     entry: int | None = Field(description="The number of the audit entry that fails, if it is one.")
     message: str
+    question: Question = Field("intact", description="Which of the two answers it makes false.")
 
     def __str__(self) -> str:
         place = ", ".join(filter(None, [self.chain, "" if self.entry is None else f"entry {self.entry}"]))
         return f"{place}: {self.message}" if place else self.message
+
+
+class Difference(BaseModel):
+    """A recomputed recommendation that differs for a known cause, and passes."""
+
+    chain: str
+    entry: int
+    fields: list[str]
+    cause: str = Field(description="`numerical_error`, or the name of a corrected result.")
+    message: str
+
+    def __str__(self) -> str:
+        return f"{self.chain}, entry {self.entry}: {self.message}"
 
 
 class CheckedChain(BaseModel):
@@ -38,20 +56,44 @@ class CheckedChain(BaseModel):
 class Verification(BaseModel):
     chains: list[CheckedChain] = []
     findings: list[Finding] = Field([], description="Within a chain, the first entry that fails is first.")
+    differences: list[Difference] = []
     notes: list[str] = []
+    reproduced: bool | None = Field(
+        True, description="Whether each recommendation is; null if damage kept some from being tried."
+    )
+
+    @computed_field(description="Whether the record is what its log says.")  # type: ignore[prop-decorator]
+    @property
+    def intact(self) -> bool:
+        return all(finding.question != "intact" for finding in self.findings)
 
     @computed_field  # type: ignore[prop-decorator]
     @property
     def ok(self) -> bool:
         return not self.findings
 
-    def add(self, chain: str | None, faults: Iterable[Fault]) -> None:
+    def add(self, chain: str | None, faults: Iterable[Fault], question: Question = "intact") -> None:
         # SQLite lets a column hold any type, so a tampered number may not be one.
-        numbered = [Fault(f.entry if isinstance(f.entry, int) else None, f.message) for f in faults]
         self.findings += [
-            Finding(chain=chain, entry=fault.entry, message=fault.message)
-            for fault in sorted(numbered, key=lambda fault: (fault.entry is None, fault.entry))
+            Finding(
+                chain=chain, entry=entry if isinstance(entry, int) else None, message=text, question=question
+            )
+            for entry, text in faults
         ]
+
+
+def answers(result: Verification) -> list[tuple[str, str]]:
+    """The two questions, each with its answer in words."""
+    if result.reproduced is None:
+        reproduced = "Not known: those of a damaged record are not computed again."
+    elif result.reproduced and result.differences:
+        reproduced = f"Yes, but for {counted(len(result.differences), 'difference')} of known cause."
+    else:
+        reproduced = "Yes." if result.reproduced else "No."
+    return [
+        ("Is the record intact?", "Yes." if result.intact else "No."),
+        ("Is each recommendation reproduced?", reproduced),
+    ]
 
 
 def verify(installation: Installation, *, code: str | None = None, anchor: str | None = None) -> Verification:
@@ -122,8 +164,8 @@ def _check_installation(result: Verification, session: Session, contents: Conten
 def _check_trial(result: Verification, contents: Contents, chain_id: int | None) -> str:
     faults = _stored_faults(contents) + _guarded(integrity.identity_faults(contents))
     # Rows that are not the logged ones are not worth recomputing, and would bury the first fault.
-    replayed = Replay() if faults else replay(contents)
-    faults = faults or _guarded(integrity.signature_faults(contents)) + replayed.faults
+    replayed = Replay(complete=False) if faults else replay(contents)
+    faults = faults or _guarded(integrity.signature_faults(contents)) + replayed.wrong_inputs
     name = f"Chain {chain_id}" if contents.code is None else f"Trial {contents.code}"
     return _conclude_chain(result, name, contents, faults, replayed)
 
@@ -135,7 +177,15 @@ def _conclude_chain(
     result.chains.append(
         CheckedChain(name=name, entries=len(contents.entries), head=head, recomputed=replayed.recomputed)
     )
+    first = len(result.findings)
     result.add(name, faults)
+    result.add(name, replayed.faults, "reproduced")
+    result.findings[first:] = sorted(result.findings[first:], key=lambda f: (f.entry is None, f.entry))
+    if replayed.faults:
+        result.reproduced = False
+    elif result.reproduced and not replayed.complete:
+        result.reproduced = None
+    result.differences += [Difference(chain=name, **found._asdict()) for found in replayed.explained]
     result.notes += [f"{name}: {note}" for note in replayed.notes]
     return name
 

@@ -25,8 +25,10 @@ def verify(
     for chain in result.chains:
         recomputed = f", {counted(chain.recomputed, 'recommendation')} recomputed" if chain.recomputed else ""
         print(f"{chain.name}: length {chain.entries}{recomputed}, head {chain.head}")
-    for note in result.notes:
+    for note in (*result.notes, *result.differences):
         print(note)
+    for question, answer in verification.answers(result):
+        print(question, answer)
     if not result.ok:
         print(f"FAILED, with {counted(len(result.findings), 'finding')}:", file=sys.stderr)
         print(*result.findings[:_FINDINGS_SHOWN], sep="\n", file=sys.stderr)

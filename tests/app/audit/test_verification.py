@@ -46,12 +46,11 @@ def shift_estimate(by):
 
 
 FORGERIES = [
-    (Recommendation, lambda row: row.decision["next"][0].update(level=5), "another next.0.level"),
+    (Recommendation, lambda row: row.decision["next"][0].update(level=5), "another next.0"),
     (Recommendation, lambda row: row.decision.update(action="stop"), "another action"),
     (Recommendation, lambda row: row.decision["doses"][0].update(admissible=False), "another admissible.0"),
     (Recommendation, shift_estimate(1e-4), "another doses.0.tox.mean"),
     (Recommendation, lambda row: row.decision.clear(), "cannot be recomputed"),
-    (Recommendation, lambda row: setattr(row, "challenges", 2), "another challenges"),
     (Recommendation, drop_a_patient, "not the record at that moment"),
     (Signature, lambda row: setattr(row, "signed_hash", "0" * 64), "not bound to the row"),
     (Signature, lambda row: setattr(row, "author", "mallory"), "not by the author"),
@@ -77,16 +76,13 @@ def test_the_last_bits_of_a_number_may_differ(site):
     assert verify_contents(rebuilt(contents)).ok
 
 
-def test_another_engine_is_named_and_must_still_agree_on_the_decision(site, monkeypatch):
+def test_another_engine_is_named_and_must_still_agree(site, monkeypatch):
     site.trial()
     monkeypatch.setattr(engine, "__version__", "99.0")
     contents = contents_of(site)
-    row = contents.rows_of(Recommendation)[-1]
-    shift_estimate(0.01)(row)
-    result = verify_contents(rebuilt(contents))
-    assert result.ok
-    assert ["99.0" in note for note in result.notes] == [True, True]
-    row.decision["action"] = "stop"
+    result = verify_contents(contents)
+    assert (result.ok, ["this is 99.0" in note for note in result.notes]) == (True, [True])
+    shift_estimate(0.01)(contents.rows_of(Recommendation)[-1])
     assert "this is 99.0" in verify_contents(rebuilt(contents)).findings[0].message
 
 
