@@ -1,11 +1,12 @@
 """What the engine answers."""
 
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 from pydantic import BaseModel, ConfigDict, Field
 
 Action = Literal["start", "escalate", "stay", "deescalate", "switch", "wait", "stop", "complete"]
 Check = Literal["toxic_dose", "high_rate", "rise_after_dlts", "untested_step", "pending_outcomes"]
+CHECKS: tuple[Check, ...] = get_args(Check)
 
 
 def _absent(value: object) -> bool:

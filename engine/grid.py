@@ -52,6 +52,8 @@ class Grid:
         self.high_first = [(-sum(levels), *levels) for levels in self.levels]
         steps = [(cell,) for cell in self.cells] if path else self.levels
         self._rises = [[self._levels_up(a, b) for b in steps] for a in steps]
+        # For each cell, those at or below it.
+        self.up_to = [[other for other, rise in enumerate(rises) if not rise] for rises in self._rises]
 
     @staticmethod
     def _levels_up(before: Sequence[int], after: Sequence[int]) -> int:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 
 from engine.figures import Axis, Chart, Figure, HeatMap, Series, Table, Tile, Tone
 from engine.review import TIE
+from engine.rules.alerts import TITLES
 from engine.simulation.result import Measures, SimulationResult, Slot
 from engine.wording import percent
 
@@ -69,6 +70,9 @@ def _summary(result: SimulationResult) -> dict[str, str]:
     for index, share in enumerate(result.no_selection_by_group or ()):
         title = f"Selects nothing in {result.dimensions[0].labels[index]}"
         rows[title] = _share(share, (errors.no_selection_by_group or [])[index])
+    if result.alerts and errors.alerts:
+        titles = {"any": "Raises an alert"} | {key: f"Alert: advice {words}" for key, words in TITLES.items()}
+        rows |= {title: _share(result.alerts[key], errors.alerts[key]) for key, title in titles.items()}
     for rule, share in result.early_stops.items():
         title = f"Ends early: {_ENDINGS.get(rule, rule.replace('_', ' '))}"
         rows[title] = _share(share, errors.early_stops[rule])

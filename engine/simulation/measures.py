@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from engine.decision import CHECKS
 from engine.review import TIE
 from engine.simulation.curves import TOLERANCES, TrueCurve
 from engine.simulation.tally import Moments, Tally
@@ -14,6 +15,8 @@ from engine.simulation.truth import Truth
 
 # Trials are counted whose DLT rate exceeds the target by more than each of these.
 EXCESSES = (0.05, 0.1)
+# The bits of a trial's alerts that each share counts.
+ALERT_BITS = {check: 1 << index for index, check in enumerate(CHECKS)} | {"any": (1 << len(CHECKS)) - 1}
 
 # Each figure, with a row for each trial.
 Arrays = dict[str, Any]
@@ -34,6 +37,7 @@ def measure(truth: Truth, curve: TrueCurve | None, trials: Sequence[Trial]) -> T
         "overdosed_share": overdosed / np.maximum(size, 1),
         "most_overdosed": overdosed > 0.6 * size + TIE,
         "stopped": np.array([trial.ruling.action == "stop" for trial in trials]),
+        "alerts": np.array([trial.alerts for trial in trials])[:, None] & [*ALERT_BITS.values()] > 0,
         "mean_duration_days": np.array([trial.days for trial in trials]),
     }
     if "responses" in found:

@@ -3,11 +3,12 @@
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any, NamedTuple
 
-from engine.decision import Action
+from engine.decision import CHECKS, Action
 from engine.designs.base import Design
 from engine.history import History
 from engine.posterior.fit import Effort
 from engine.review import Place, Review
+from engine.rules.alert_checks import Checks
 
 FULL_SIZE = "max_patients"
 # About 15 MB.
@@ -15,13 +16,17 @@ _MOST_NUMBERS_REMEMBERED = 1_500_000
 
 
 class Ruling(NamedTuple):
-    """`selected`, `ending` (the rule that ended the trial) and `summary` are set only when it ends."""
+    """`selected`, `ending` (the rule that ended the trial) and `summary` are set only when it ends.
+
+    `alerts` has a bit for each check that trips, or is None where they depend on more than the ruling does.
+    """
 
     action: Action
     next: Sequence[Place]
     selected: Sequence[Place] = ()
     ending: str = ""
     summary: Any = None
+    alerts: int | None = None
 
 
 class Referee:
@@ -34,6 +39,7 @@ class Referee:
         self._rulings: dict[Hashable, Ruling] = {}
         self._capacity = _MOST_NUMBERS_REMEMBERED // (3 * design.grid.size + design.max_patients + 20)
         self._completing = {rule.rule for rule in design.completion_rules}
+        self._checks, self._keyed_on_counts = Checks(design), getattr(design, "counts_suffice", False)
 
     def rule(self, history: History, seed: int) -> Ruling:
         key = self._design.sufficient_statistics(history) if self._remember else None
@@ -46,16 +52,30 @@ class Referee:
             ruling = self._rulings[key] = self._apply_rules(history, seed)
         return ruling
 
+    def alerts(self, history: History, places: Sequence[Place], complete: bool) -> int:
+        tripped = 0
+        for finding in self._checks.findings(history, places, complete) if places else ():
+            tripped |= 1 << CHECKS.index(finding.check)
+        return tripped
+
+    def _alerts_to_remember(self, history: History, places: Sequence[Place], complete: bool) -> int | None:
+        """The counts and a full last cohort settle the checks, unless it matters who is pending."""
+        settled = len(history.last_cohort) == history.cohort_size and not any(history.pending)
+        return self.alerts(history, places, complete) if self._keyed_on_counts and settled else None
+
     def _apply_rules(self, history: History, seed: int) -> Ruling:
         design = self._design
         review: Review[Any] = Review(design, history, Effort.QUICK, seed)
         action, places = design.judge(review)
         if action not in ("stop", "complete"):
-            return Ruling(action, places)
+            return Ruling(action, places, (), "", None, self._alerts_to_remember(history, places, False))
         ending = self._ending(action, [rule for rule, _ in review.reasons])
         if action == "stop":
-            return Ruling(action, (), (), ending)
-        return Ruling(action, (), design.select(review), ending, self._summarise and self._summarise(review))
+            return Ruling(action, (), (), ending, alerts=0)
+        selected, summary = design.select(review), self._summarise and self._summarise(review)
+        return Ruling(
+            action, (), selected, ending, summary, self._alerts_to_remember(history, selected, True)
+        )
 
     def _ending(self, action: Action, rules: list[str]) -> str:
         """A design gives its deciding reason last, apart from remarks and rules that it outranks."""

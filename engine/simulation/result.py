@@ -9,7 +9,7 @@ from pydantic import Field
 from engine.decision import Result
 from engine.designs.combination.continuous import amount_at
 from engine.simulation.curves import TOLERANCES, TrueCurve
-from engine.simulation.measures import EXCESSES
+from engine.simulation.measures import ALERT_BITS, EXCESSES
 from engine.simulation.referee import FULL_SIZE
 from engine.simulation.tally import Moments, Tally
 from engine.simulation.truth import Truth
@@ -40,6 +40,9 @@ class Measures(Result):
     stopped: float = Field(description="The trial stops with no acceptable dose.")
     early_stops: dict[str, float] = Field(
         description="By the rule that ends the trial, the sample size aside."
+    )
+    alerts: dict[str, float] | None = Field(
+        None, description="That check, or `any`, trips at least once. Null in a result from before alerts."
     )
     mean_duration_days: float
     mtd_bias: float | None = Field(None, description="On a range: the dose selected less the true MTD.")
@@ -96,6 +99,8 @@ def _measures(truth: Truth, tally: Tally, read: Callable[[Moments], list[float]]
             found[name] = truth.layout.nest(values)
         elif name == "dlt_rate_over_target":
             found[name] = dict(zip(map(str, EXCESSES), values, strict=True))
+        elif name == "alerts":
+            found[name] = dict(zip(ALERT_BITS, values, strict=True))
         elif name == "curve_selection":
             points = len(values) // len(TOLERANCES)
             found[name] = {

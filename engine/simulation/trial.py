@@ -20,11 +20,15 @@ Watcher = Callable[[History, Ruling, int], None]
 
 
 class Trial(NamedTuple):
-    """`history` has every outcome, even those still pending when the trial stopped."""
+    """`history` has every outcome, even those still pending when the trial stopped.
+
+    `alerts` has a bit for each check that tripped at any ruling.
+    """
 
     history: History
     ruling: Ruling
     days: float
+    alerts: int = 0
 
 
 class Stage:
@@ -46,13 +50,19 @@ class Stage:
 class _Course:
     def __init__(self, stage: Stage, index: int, streams: Streams, watch: Watcher | None) -> None:
         self._stage, self._index, self._streams, self._watch = stage, index, streams, watch
-        self._seed = stage.seed << 32 | index
+        self._seed, self._alerts = stage.seed << 32 | index, 0
         self._dlts = streams.uniforms(index, Purpose.DLT)
         self._details = streams.uniforms(index, Purpose.DETAILS)
         self._groups = streams.uniforms(index, Purpose.GROUPS)
 
     def _rule(self, history: History) -> Ruling:
         ruling = self._stage.referee.rule(history, self._seed)
+        if (alerts := ruling.alerts) is None:
+            complete = ruling.action == "complete"
+            alerts = self._stage.referee.alerts(
+                history, ruling.selected if complete else ruling.next, complete
+            )
+        self._alerts |= alerts
         if self._watch:
             self._watch(history.plus(), ruling, self._seed)
         return ruling
@@ -84,7 +94,7 @@ class _Course:
                 raise RuntimeError(f"{stage.design.type} waits although no outcome is pending.")
             days += stage.longest_window if places else self._longest_wait()
             seen = history
-        return Trial(history, ruling, days)
+        return Trial(history, ruling, days, self._alerts)
 
     def _longest_wait(self) -> float:
         design, live = self._stage.design, [p for p in self._stage.live if p.evaluable]
@@ -115,7 +125,7 @@ class _Course:
                         follow_up.add(stage.fates.treated(place, 1, self._dlts, self._details)[0], arrival)
                     day = arrival = self._next_arrival(arrival, arrival)
         # A trial whose outcomes were all in did not wait for another patient before it ended.
-        return Trial(follow_up.on(math.inf), ruling, min(day, follow_up.last_outcome_day))
+        return Trial(follow_up.on(math.inf), ruling, min(day, follow_up.last_outcome_day), self._alerts)
 
     def _places_taken(self, places: Sequence[Place]) -> Sequence[Place | None]:
         """By each of the next arrivals; None for one whose group has no place."""

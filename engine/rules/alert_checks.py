@@ -1,0 +1,177 @@
+"""The five checks behind the alerts. They read counts alone, and a simulation runs them on every ruling."""
+
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
+from operator import le
+from typing import TYPE_CHECKING, NamedTuple
+
+from engine.decision import Check
+from engine.grid import Grid
+from engine.history import History
+from engine.patients import Patient
+from engine.posterior.counts import beta_p_above
+from engine.review import TIE, Place
+
+if TYPE_CHECKING:
+    from engine.designs.base import Design
+
+# Where the target is a mean toxicity score, it says nothing of the DLT rate.
+_DLT_TARGET_WITH_SCORES = 0.33
+_ENOUGH_OUTCOMES = 3
+_VERY_LIKELY = 0.95
+_HIGH_RATE_DLTS = 2
+_HIGH_RATE_MARGIN = 0.1
+
+Amounts = tuple[float, ...]
+
+
+class Group(NamedTuple):
+    """One group's patients by cell. On ranges, each amount that was given or is judged has a cell."""
+
+    number: int
+    history: History
+    amounts: Sequence[Amounts]
+
+
+class Finding(NamedTuple):
+    """A cell that fails a check, and the cells on whose counts it fails."""
+
+    check: Check
+    group: Group
+    cell: int
+    grounds: list[int]
+
+
+class Checks:
+    def __init__(self, design: "Design") -> None:
+        self.target = _DLT_TARGET_WITH_SCORES if design.uses_scores else design.target
+        self._grid, self._start, self._cohort_size = design.grid, design.start_cell, design.cohort_size
+        self._grouped, self._goes_on = bool(design.group_names), design.goes_on_while_pending
+        self._stepwise = design.safety.no_skipping and design.grid.discrete and not design.steps_over_levels
+
+    def findings(self, history: History, places: Sequence[Place], complete: bool) -> list[Finding]:
+        """Against giving these doses next or, if the trial is `complete`, against declaring them."""
+        found: list[Finding] = []
+        for group, cell, up_to in self._judged(history, places):
+            own, recent = group.history, self.recent(group.history)
+            # The cell itself has a high rate against it only if it is kept, or declared.
+            kept = complete or (recent and recent[-1].cell == cell)
+            toxic, high = [], []
+            for other in up_to:
+                if own.treated[other]:
+                    is_toxic, is_high = _weigh(own.dlts[other], self.among(own, other), self.target)
+                    if is_toxic:
+                        toxic.append(other)
+                    if is_high and (kept or other != cell):
+                        high.append(other)
+            if toxic:
+                found.append(Finding("toxic_dose", group, cell, toxic))
+            if high:
+                found.append(Finding("high_rate", group, cell, high))
+            if complete:
+                continue
+            harmed = [patient.cell for patient in recent if patient.dlt]
+            if 2 * len(harmed) > len(recent) and any(other != cell and other in up_to for other in harmed):
+                found.append(Finding("rise_after_dlts", group, cell, harmed))
+            if self._stepwise and own.known(cell) < _ENOUGH_OUTCOMES and (gaps := self._gaps(history, cell)):
+                found.append(Finding("untested_step", group, cell, gaps))
+            if not self._goes_on and any(own.pending) and (awaited := self._awaited(own, cell, up_to)):
+                found.append(Finding("pending_outcomes", group, cell, awaited))
+        return found
+
+    def among(self, history: History, cell: int) -> int:
+        """The n of a cell's rate. DLTs are known sooner than their absence, so pending patients may count."""
+        return history.treated[cell] if self._goes_on else history.treated[cell] - history.pending[cell]
+
+    def recent(self, history: History) -> list[Patient]:
+        """A cohort's worth of the latest patients who are not backfill."""
+        latest = history.patients[-self._cohort_size :]
+        for patient in latest:
+            if patient.backfill:
+                return [p for p in history.patients if not p.backfill][-self._cohort_size :]
+        return latest
+
+    def _gaps(self, trial: History, cell: int) -> list[int]:
+        """The cell and the untested levels before it, if it is a step into the unknown for every group."""
+        grid, known = self._grid, trial.known
+        if grid.is_list:
+            skipped = [other for other in range(self._start, cell) if not known(other)]
+            return [*skipped, cell] if skipped else []
+        return [] if grid.at_least(self._start, cell) or any(map(known, _near(grid, cell))) else [cell]
+
+    def _awaited(self, history: History, cell: int, up_to: Sequence[int]) -> list[int]:
+        return [
+            other for other in up_to if waiting(history, other) >= (self._cohort_size if other == cell else 1)
+        ]
+
+    def _judged(self, history: History, places: Sequence[Place]) -> list[tuple[Group, int, Sequence[int]]]:
+        """Each possible dose as its group, its cell, and the cells at or below it."""
+        grid = self._grid
+        if grid.discrete and not self._grouped and len(places) == 1 and places[0].probabilities is None:
+            cell = places[0].cell
+            return [(Group(0, history, grid.amounts), cell, grid.up_to[cell])]
+        by_group: dict[int, list[Place]] = {}
+        for place in self._possible(places):
+            by_group.setdefault(place.group, []).append(place)
+        judged: list[tuple[Group, int, Sequence[int]]] = []
+        for number, possible in sorted(by_group.items()):
+            own = history.in_group(number) if self._grouped else history
+            if grid.discrete or not grid.agents:
+                judged += [(Group(number, own, grid.amounts), p.cell, grid.up_to[p.cell]) for p in possible]
+            else:
+                judged += _on_ranges(number, own, [_written(p.amounts or grid.amounts[0]) for p in possible])
+        return judged
+
+    def _possible(self, places: Sequence[Place]) -> Iterator[Place]:
+        """A randomised place stands for all that it could have been, so that an alert reveals no draw."""
+        for place in places:
+            if place.probabilities is None:
+                yield place
+            for index, chance in enumerate(place.probabilities or ()):
+                if chance > 0:
+                    # Without drugs, the groups are the treatments.
+                    yield Place(index, group=place.group) if self._grid.agents else Place(0, group=index)
+
+
+def waiting(history: History, cell: int) -> int:
+    """Pending patients there who are not backfill."""
+    if not history.pending[cell]:
+        return 0
+    return sum(p.cell == cell and p.dlt is None and not p.backfill for p in history.patients)
+
+
+@lru_cache(maxsize=8192)
+def _weigh(dlts: int, patients: int, target: float) -> tuple[bool, bool]:
+    """Whether these counts make a dose toxic, and whether they are a high rate."""
+    return (
+        patients >= _ENOUGH_OUTCOMES and beta_p_above(dlts, patients, target) > _VERY_LIKELY + TIE,
+        dlts >= _HIGH_RATE_DLTS and dlts / patients > target + _HIGH_RATE_MARGIN + TIE,
+    )
+
+
+@lru_cache(maxsize=1024)
+def _near(grid: Grid, cell: int) -> list[int]:
+    """The other combinations that are, in each drug, at most one level under this one."""
+    one_under = [level - 1 for level in grid.levels[cell]]
+    return [other for other in grid.cells if other != cell and all(map(le, one_under, grid.levels[other]))]
+
+
+@lru_cache(maxsize=4096)
+def _written(amounts: Amounts) -> Amounts:
+    """Amounts that are written alike are one dose."""
+    return tuple(float(f"{amount:.10g}") for amount in amounts)
+
+
+def _on_ranges(number: int, history: History, doses: list[Amounts]) -> list[tuple[Group, int, list[int]]]:
+    given = [_written(patient.amounts) for patient in history.patients]
+    amounts = sorted({*given, *doses})
+    cells = {dose: cell for cell, dose in enumerate(amounts)}
+    patients = (
+        Patient(cells[dose], dose, patient.dlt, backfill=patient.backfill)
+        for dose, patient in zip(given, history.patients, strict=True)
+    )
+    group = Group(number, History(len(amounts), history.cohort_size, patients), amounts)
+    return [
+        (group, cells[dose], [cell for other, cell in cells.items() if all(map(le, other, dose))])
+        for dose in doses
+    ]
