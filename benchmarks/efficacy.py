@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from benchmarks.designs import as_published
 from benchmarks.timing import median_ms, report
 from engine import decide, load_design
 from engine.designs.base import Design
 from engine.designs.efficacy.vaccine_stages import plan_second_stage, remembered_fit
-from engine.designs.registry import example
 from engine.history import History
 from engine.patients import Patient
 from engine.posterior.fit import Effort
@@ -80,7 +80,7 @@ def refit_ms(design: Design) -> float:
 
 def stage_two_ms(schedules: int) -> float:
     """The slowest of five undecided first stages, with nothing remembered."""
-    design = load_design(example("vaccine_schedules") | {"groups": list("ABCD"[:schedules])})
+    design = load_design(as_published("vaccine_schedules") | {"groups": list("ABCD"[:schedules])})
     stages = (records(design, seed, 10 * schedules) for seed in count())
     undecided = (stage for stage in stages if decide(design, stage).details["predictive_power"])
 
@@ -112,7 +112,7 @@ def agreement(design: Design, trials: int) -> float:
 
 
 def main() -> int:
-    designs = {kind: load_design(example(kind)) for kind in TRUTHS}
+    designs = {kind: load_design(as_published(kind)) for kind in TRUTHS}
     refits = {"mta_plateau": 30, "combo_mta": 100, "efftox": 100}
     trials = {"mta_plateau": 15, "combo_mta": 50, "vaccine_schedules": 50, "boin12": 15, "efftox": 100}
     met = [

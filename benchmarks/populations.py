@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
+from benchmarks.designs import as_published
 from benchmarks.timing import median_ms, report
 from engine.deciding import decide_on
 from engine.designs.populations.base import PopulationDesign
-from engine.designs.registry import example
 from engine.history import History
 from engine.loading import load_design
 from engine.patients import Patient
 from engine.posterior.fit import Effort
 from engine.review import Review
 
-CRM = example("hierarchical_crm") | {"max_patients": 120, "skeleton": [0.1, 0.15, 0.25, 0.35, 0.5]}
+CRM = as_published("hierarchical_crm") | {"max_patients": 120, "skeleton": [0.1, 0.15, 0.25, 0.35, 0.5]}
 EFFTOX = {key: CRM[key] for key in CRM.keys() - {"skeleton"}} | {
     "type": "hierarchical_efftox",
     "min_efficacy": 0.3,

@@ -16,10 +16,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
+from benchmarks.designs import as_published
 from benchmarks.timing import report
 from engine import Design, load_design
 from engine.deciding import rule_on
-from engine.designs.registry import design_types, example
+from engine.designs.registry import design_types
 from engine.history import History
 from engine.review import Place
 from engine.simulation import Simulation, plausible_scenarios, spawned_workers
@@ -78,7 +79,7 @@ _VARIANTS = {
 
 def variants() -> dict[str, Variant]:
     """Every design whose posterior is not in closed form."""
-    examples = {kind: load_design(example(kind)) for kind in design_types()}
+    examples = {kind: load_design(as_published(kind)) for kind in design_types()}
     modelled = [kind for kind, d in examples.items() if rule_on(d, d.history())[0].fit.method != "exact"]
     return dict(sorted(({kind: _varied(kind) for kind in modelled} | _VARIANTS).items()))
 
@@ -103,7 +104,7 @@ def same_doses(design: Design, quick: Sequence[Place], live: Sequence[Place]) ->
 
 def differences(variant: Variant) -> Iterator[bool]:
     """For decision after decision, whether the live one differs. Each population's next dose is a decision."""
-    design = load_design(example(variant.kind) | variant.changes)
+    design = load_design(as_published(variant.kind) | variant.changes)
     for history, quick, seed in decisions(design, variant.scenario):
         _, (live, selected), _ = rule_on(design, history, seed)
         ours, theirs = [*quick.next, *quick.selected], [*live.next, *selected * (live.action == "complete")]

@@ -12,10 +12,10 @@ from typing import Any
 
 import numpy as np
 
+from benchmarks.designs import as_published
 from benchmarks.timing import median_ms, report
 from engine import decide, load_design
 from engine.designs.base import Design
-from engine.designs.registry import example
 from engine.history import History
 from engine.patients import Patient
 from engine.posterior.fit import Effort
@@ -68,7 +68,7 @@ def _records(design: Design, seed: int) -> Iterator[dict[str, Any]]:
 
 
 def _refits(kind: str, variant: str, settings: dict[str, Any], target: float) -> Iterator[bool]:
-    document: dict[str, Any] = example(kind) | settings | {"stopping": []}
+    document: dict[str, Any] = as_published(kind) | settings | {"stopping": []}
     trials = [list(_records(load_design(document), seed)) for seed in range(9)]
     # With room for more patients, the rules must also find the next dose.
     design = load_design(document | {"max_patients": 90})
@@ -85,7 +85,7 @@ def _refits(kind: str, variant: str, settings: dict[str, Any], target: float) ->
 
 
 def _simulated_trial(kind: str, target: float, trials: int = 300) -> bool:
-    design = load_design(example(kind))
+    design = load_design(as_published(kind))
     # Other trials first, which builds the tables.
     for seed in range(trials):
         run_trial(design, SCENARIO, trials + seed)

@@ -1,7 +1,7 @@
 """Short ways to write trials that record responses. All patients are synthetic unless cited."""
 
+from benchmarks.designs import as_published
 from engine import decide, load_design
-from engine.designs.registry import example
 
 # A letter's DLT and response: lower case awaits the response, and ? awaits both.
 _OUTCOMES = {
@@ -16,7 +16,7 @@ _OUTCOMES = {
 
 
 def design(kind, **settings):
-    return load_design(example(kind) | settings)
+    return load_design(as_published(kind) | settings)
 
 
 def patients(text, **shared):

@@ -1,7 +1,7 @@
 """Short ways to write two-agent trials. All patients are synthetic."""
 
+from benchmarks.designs import as_published
 from engine import decide, load_design
-from engine.designs.registry import example
 
 _OUTCOMES = {
     "N": {"dlt": False},
@@ -18,7 +18,7 @@ LOW_SKELETONS = {"skeleton_a": [0.04, 0.08, 0.15, 0.22, 0.3], "skeleton_b": [0.0
 
 
 def design(kind, **settings):
-    return load_design(example(kind) | settings)
+    return load_design(as_published(kind) | settings)
 
 
 def patients(text):

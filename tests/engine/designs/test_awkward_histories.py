@@ -2,13 +2,13 @@
 
 import pytest
 
+from benchmarks.designs import as_published
 from engine import decide, load_design
-from engine.designs.registry import example
 from tests.engine.building import advice, crm, design
 
 
 def like(kind, **settings):
-    return load_design(example(kind) | settings)
+    return load_design(as_published(kind) | settings)
 
 
 def test_an_open_cohort_is_finished_before_a_start_up_turns_to_the_other_drug():

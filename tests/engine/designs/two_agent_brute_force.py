@@ -11,7 +11,7 @@ import numpy as np
 from scipy import stats
 from scipy.special import expit, logit
 
-from engine.designs.registry import example
+from benchmarks.designs import as_published
 from tests.engine.two_agents import LOW_SKELETONS, patients
 
 RESULTS = Path(__file__).with_suffix(".json")
@@ -80,7 +80,7 @@ def _attribution(t, a, b, cause=None):
 
 
 def brute_force(kind, settings, text):
-    document, records = example(kind) | settings, patients(text)
+    document, records = as_published(kind) | settings, patients(text)
     where = [tuple(r["dose"]) if "dose" in r else (r["level"][0] - 1, r["level"][1] - 1) for r in records]
     tallies = Counter((at, r["dlt"], r.get("attribution")) for at, r in zip(where, records, strict=True))
     places, allowed = sorted(set(where)), None

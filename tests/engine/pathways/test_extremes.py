@@ -1,5 +1,6 @@
 import pytest
 
+from benchmarks.designs import as_published
 from engine import extreme_paths, load_design
 from engine.designs.registry import example
 from engine.pathways import extremes
@@ -51,5 +52,5 @@ def test_a_path_cut_short_claims_nothing(monkeypatch):
 
 @pytest.mark.parametrize(("settings", "warned"), [({}, False), (LOW_SKELETONS, True)])
 def test_a_rise_after_nothing_but_dlts_is_warned_of(settings, warned):
-    warnings = extreme_paths(load_design(example("combo_i2d") | settings)).warnings
+    warnings = extreme_paths(load_design(as_published("combo_i2d") | settings)).warnings
     assert any("every patient so far has had a DLT" in warning for warning in warnings) == warned
