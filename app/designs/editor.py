@@ -2,8 +2,8 @@
 
 from typing import Any, Self
 
+from app.designs import examples
 from app.designs.controls import Reading, Rows, Spot, Values
-from app.designs.defaults import editable
 from app.designs.schema import design_controls
 from app.designs.sections import Section, sections
 from app.designs.skeletons import with_skeletons_built
@@ -26,7 +26,7 @@ def design_kind(key: str) -> type[Design]:
 
 
 def values_of(design: Design, **given: Any) -> Values:
-    return {"type": design.type} | design_controls(type(design)).write(editable(design) | given, "")
+    return {"type": design.type} | examples.form_values(design, **given) | examples.mark(design)
 
 
 def example_values(key: str) -> Values:
@@ -58,13 +58,15 @@ class Editor:
         self.labels: dict[str, str] = {}
         # As last read, if the form is a valid design.
         self.design: Design | None = None
+        # The settings that were the example's until the doses changed, by the name of their field.
+        self.reset: dict[str, str] = {}
         self._spots: dict[str, Spot] = {}
         self._edited = ""
 
     @classmethod
     def showing(cls, values: Values) -> Self:
         editor = cls(Form(values))
-        editor.read()
+        editor._read()
         return editor
 
     @property
@@ -81,10 +83,17 @@ class Editor:
         return self.form["action"] in ("switch", "upload") or any(map(self.needs_showing, self.sections))
 
     def needs_showing(self, section: Section) -> bool:
-        return any(map(section.holds, [*self.form.errors, self._edited]))
+        return any(map(section.holds, [*self.form.errors, *self.reset, self._edited]))
 
     def read(self) -> Design | None:
-        """The design as typed, or None with the errors on the form."""
+        """The design as typed, or None with the errors on the form. What had to be reset must be seen first."""
+        design = self._read()
+        if self.reset and not self.form.errors:
+            self.form.errors[next(iter(self.reset))] = "This was the example's. Check it for your doses."
+        return None if self.reset else design
+
+    def _read(self) -> Design | None:
+        self.reset = examples.leave_example(self.kind, self.form)
         reading = Reading(Form(self.form.values))
         document = {"type": self.form["type"]} | design_controls(self.kind).read(reading, Spot())
         self._spots = reading.spots
@@ -122,10 +131,10 @@ class Editor:
         elif action in ("add", "remove"):
             self._change_rows(action, name)
         else:
-            return self.read()
+            return self._read()
         # A form that is still being put together is not at fault.
         errors = dict(self.form.errors)
-        design = self.read()
+        design = self._read()
         self.form.errors = errors
         return design if action == "upload" and not errors else None
 
@@ -137,6 +146,8 @@ class Editor:
     def _switch(self, key: str) -> None:
         if key == self.form["type"]:
             return
+        # An example's step is kept with the drugs, and the next example would not know it.
+        examples.reset_settings(self.kind, self.form)
         kept = {n: v for n, v in self.form.values.items() if v and n.partition(".")[0] in _OF_THE_TRIAL}
         drugs = Rows.numbers(self.form, "agents")
         if len(drugs) not in design_kind(key).agent_counts:

@@ -1,10 +1,11 @@
 """Other designs to set beside a trial's."""
 
-from app.designs.controls import Rows, Values
+from app.designs.controls import Values
 from app.designs.editor import Editor, design_kind, example_values
+from app.designs.examples import leave_example, reset_settings
 from app.designs.schema import design_controls
-from app.designs.skeletons import is_skeleton
 from app.simulations.scenario_form import without_blanks
+from app.web.forms import Form
 from engine import Design
 from engine.designs.registry import design_types, example
 from engine.simulation import true_parameters
@@ -20,7 +21,6 @@ _OF_THE_TRIAL = (
 )
 # Kept too, unless the other design's own rules forbid them.
 _WHERE_ALLOWED = ("cohort_size", "start_level")
-_HALFWIDTH = 0.05
 
 
 def comparable_kinds(design: Design) -> dict[str, type[Design]]:
@@ -40,29 +40,16 @@ def comparable_kinds(design: Design) -> dict[str, type[Design]]:
     return {key: kind for key, kind in design_types().items() if fits(kind)}
 
 
-def _built_skeleton(design: Design, name: str, place: float) -> Values:
-    levels = design.grid.size
-    if name.endswith(("_a", "_b")):
-        levels = design.grid.shape[name.endswith("_b")]
-    return {
-        name: "built",
-        f"{name}:built.halfwidth": f"{min(_HALFWIDTH, design.target / 4):.2g}",
-        f"{name}:built.prior_mtd": str(int(levels * place) + 1),
-    }
-
-
 def _starting_values(design: Design, key: str, kept: tuple[str, ...]) -> Values:
     controls, own = design_controls(design_kind(key)), without_blanks(design.to_dict())
     taken = {name: own[name] for name in kept if name in own and name in controls.parts}
     values = {n: v for n, v in example_values(key).items() if n.partition(".")[0] not in taken}
-    for name in filter(is_skeleton, example(key)):
-        if isinstance(controls.parts[name], Rows):
-            values[name] = "0 1 2"
-            for row in range(3):
-                values |= _built_skeleton(design, f"{name}.{row}", (row + 1) / 4)
-        else:
-            values |= _built_skeleton(design, name, 0.5)
-    return values | controls.write(taken, "")
+    trials, kind = controls.write(taken, ""), design_kind(key)
+    form = Form(values | trials)
+    # Its skeletons follow the trial's target even on the example's doses.
+    reset_settings(kind, form, skeletons_only=True)
+    leave_example(kind, form)
+    return form.values | trials
 
 
 def rival_editor(design: Design, key: str) -> Editor:
@@ -79,6 +66,7 @@ def needs_a_look(design: Design, key: str) -> bool:
         "type",
         "skeleton",
         "skeletons",
+        "safety",
         *_WHERE_ALLOWED,
         *(design.to_dict().keys() & set(_OF_THE_TRIAL)),
     }

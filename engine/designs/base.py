@@ -43,6 +43,8 @@ class Design(Spec):
     default_safety: ClassVar[dict[str, Any]] = {}
     default_stopping: ClassVar[tuple[Rule, ...]] = ()
     cohorts_share_dose: ClassVar[bool] = True
+    # The design's own settings whose values in its example hold whatever the doses. A form clears the others.
+    suits_any_doses: ClassVar[tuple[str, ...]] = ()
 
     type: str
     agents: tuple[Agent, ...] = Field(title="Drugs", max_length=2)

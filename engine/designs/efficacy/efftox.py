@@ -55,6 +55,7 @@ def _log_likelihood(p: Floats, q: Floats, association: Floats, seen: _Outcomes) 
 class EffTox(PhaseOneTwoDesign):
     name: ClassVar[str] = "EffTox"
     summary: ClassVar[str] = "Models both outcomes, and treats at the best trade-off of response against DLT."
+    suits_any_doses: ClassVar[tuple[str, ...]] = ("contour",)
 
     type: Literal["efftox"] = "efftox"
     contour: ContourPoints = Field(

@@ -16,6 +16,7 @@ class APlusB(StagedDesign):
     name: ClassVar[str] = "A+B"
     family: ClassVar[Family] = "One agent, rule-based"
     summary: ClassVar[str] = "The 3+3 rule with stage sizes and DLT limits of your own, such as 2+4 or 5+5."
+    suits_any_doses: ClassVar[tuple[str, ...]] = ("a", "b", "c", "d", "e")
 
     type: Literal["a_plus_b"] = "a_plus_b"
     a: Count = Field(title="Patients in the first stage (A)", le=100)

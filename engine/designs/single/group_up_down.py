@@ -21,6 +21,7 @@ _NOTABLE_MISS = 0.1
 class GroupUpDown(SteppingDesign):
     name: ClassVar[str] = "Group up-and-down"
     summary: ClassVar[str] = "Goes up or down on the number of DLTs in the last cohort alone."
+    suits_any_doses: ClassVar[tuple[str, ...]] = ("lower", "upper")
 
     type: Literal["group_up_down"] = "group_up_down"
     lower: int = Field(title="Go up with at most this many DLTs", strict=True, ge=0)

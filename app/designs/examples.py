@@ -1,0 +1,138 @@
+"""A form starts from an example, and nothing that belongs to the example's doses may outlive them."""
+
+from collections.abc import Iterator
+from functools import cache
+from math import prod
+from typing import Any
+
+from app.designs.controls import Control, Group, Reading, Rows, Spot, Values
+from app.designs.defaults import editable
+from app.designs.schema import design_controls
+from app.designs.skeletons import is_skeleton
+from app.web.forms import Form
+from engine import Design, InputError, load_design
+from engine.agents import Agent
+from engine.designs.registry import example
+
+# Set while the form holds the example's doses. Afterwards any value is the user's own, even the example's.
+_MARK = "from_example"
+# Any other key of an example is taken to belong to its doses, unless its design says otherwise.
+_SUIT_ANY_DOSES = {
+    "type",
+    "agents",
+    "groups",
+    "target",
+    "min_efficacy",
+    "max_patients",
+    "cohort_size",
+    "dlt_window_days",
+    "response_window_days",
+    "safety",
+    "stopping",
+}
+_HALFWIDTH = 0.05
+
+
+def form_values(design: Design, **given: Any) -> Values:
+    """With `given` in place of what the design worked out from it, such as a skeleton's recipe."""
+    document = editable(design)
+    safety = given.get("safety", {}) | document["safety"]
+    return design_controls(type(design)).write(document | given | {"safety": safety}, "")
+
+
+def mark(design: Design) -> Values:
+    return {_MARK: "yes" if _has_example_doses(design.type, design.agents) else ""}
+
+
+def _has_example_doses(key: str, agents: tuple[Agent, ...]) -> bool:
+    own, examples = ([(a.unit, a.doses, a.range) for a in drugs] for drugs in (agents, _example(key).agents))
+    return own == examples
+
+
+def _example(key: str) -> Design:
+    return load_design(example(key))
+
+
+def _typed(control: Control, form: Form, name: str) -> Any:
+    return control.read(Reading(Form(form.values)), Spot(name))
+
+
+def _typed_agents(kind: type[Design], form: Form) -> tuple[Agent, ...]:
+    """Empty until they can be read."""
+    control, reading = design_controls(kind).parts.get("agents"), Reading(Form(form.values))
+    typed = control.read(reading, Spot("agents")) if control else []
+    try:
+        return () if reading.form.errors else tuple(map(Agent.read, typed))
+    except InputError:
+        return ()
+
+
+def _of_the_doses(kind: type[Design], document: dict[str, Any]) -> Iterator[tuple[Spot, Control]]:
+    """Each setting of the example that belongs to its doses: a prior or a skeleton at a time."""
+    parts = design_controls(kind).parts
+    for number, agent in enumerate(document.get("agents", ())):
+        if "step" in agent and isinstance(drugs := parts["agents"], Rows) and isinstance(drugs.item, Group):
+            yield Spot(f"agents.{number}.step", label=f"Drug {number + 1}: Step"), drugs.item.parts["step"]
+    for key in (key for key in document if key not in {*_SUIT_ANY_DOSES, *kind.suits_any_doses}):
+        part = parts[key]
+        spot = Spot().at(key, part.title)
+        if isinstance(part, Group):
+            yield from ((spot.at(name, part.parts[name].title), part.parts[name]) for name in document[key])
+        elif isinstance(part, Rows):
+            yield from (
+                (spot.at(str(row), f"{part.noun} {row + 1}"), part.item) for row in range(len(document[key]))
+            )
+        else:
+            yield spot, part
+
+
+@cache
+def _example_forms(key: str) -> tuple[Form, Form]:
+    """As a new form shows the example, and as a draft made from it does."""
+    return Form(form_values(_example(key), **example(key))), Form(form_values(_example(key)))
+
+
+def _built_skeleton(kind: type[Design], form: Form, name: str) -> Values:
+    """With the MTD guessed in the middle of the doses; for several skeletons, spread evenly over them."""
+    key, _, row = name.partition(".")
+    counts = [len(agent.doses or ()) for agent in _typed_agents(kind, form)] or [0]
+    levels = counts[-1] if key.endswith("_b") else counts[0] if key.endswith("_a") else prod(counts)
+    place = (int(row) + 1) / (len(example(form["type"])[key]) + 1) if row else 0.5
+    target = _typed(design_controls(kind).parts["target"], form, "target")
+    halfwidth = min(_HALFWIDTH, target / 4) if isinstance(target, float) else _HALFWIDTH
+    return {
+        name: "built",
+        f"{name}:built.halfwidth": f"{halfwidth:.2g}",
+        f"{name}:built.prior_mtd": str(int(levels * place) + 1),
+    }
+
+
+def reset_settings(kind: type[Design], form: Form, *, skeletons_only: bool = False) -> dict[str, str]:
+    """Reset what is still the example's: a skeleton is built afresh, and the rest take their default or a blank.
+
+    Returns the label of each setting that changed, by the name of its field.
+    """
+    changed = {}
+    for (name, _, label), control in _of_the_doses(kind, example(form["type"])) if form[_MARK] else ():
+        before = _typed(control, form, name)
+        is_examples = any(before == _typed(control, shown, name) for shown in _example_forms(form["type"]))
+        if not is_examples or (skeletons_only and not is_skeleton(name)):
+            continue
+        fresh = {} if control.default is None else control.write(control.default, name)
+        if is_skeleton(name):
+            fresh = _built_skeleton(kind, form, name)
+        others = {n: v for n, v in form.values.items() if not f"{n}.".startswith((f"{name}.", f"{name}:"))}
+        form.values = others | fresh
+        if _typed(control, form, name) != before:
+            changed[name] = label
+    return changed
+
+
+def leave_example(kind: type[Design], form: Form) -> dict[str, str]:
+    """`reset_settings`, once, when the form has other doses than the example's."""
+    agents = _typed_agents(kind, form) if form[_MARK] else ()
+    if not agents or _has_example_doses(form["type"], agents):
+        return {}
+    changed = reset_settings(kind, form)
+    form.values[_MARK] = ""
+    return changed
