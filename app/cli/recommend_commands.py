@@ -88,6 +88,7 @@ def _summary(design: "Design", decision: "Decision") -> str:
     if decision.selected:
         label = "Selected" if decision.action == "complete" else "Selected if the trial ended now"
         lines.append(f"{label}: {'; '.join(map(named, decision.selected))}")
+    lines += [f"ALERT: {alert.text}" for alert in decision.alerts]
     lines += ["", *(f"- {reason.text}" for reason in decision.reasons)]
     if decision.doses:
         table = dose_table(design, decision)

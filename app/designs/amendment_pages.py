@@ -25,6 +25,7 @@ from app.web.rendering import redirect, render
 from app.web.routing import page_router
 from engine import Design, InputError, load_design
 from engine.admission import read_history
+from engine.pathways import design_warnings
 
 router = page_router()
 
@@ -53,7 +54,7 @@ class Effect:
             after = Answer(design, decision, read_history(design, engine_patients(roster(record))))
         except InputError as error:
             obstacle = " ".join(problem.message for problem in error.problems)
-        warnings = unmoved_settings(record.design, design) + design.warnings()
+        warnings = unmoved_settings(record.design, design) + design_warnings(design)
         return cls(design, changes, warnings, Answer.current(Standing(record)), after, obstacle)
 
 

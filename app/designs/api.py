@@ -19,5 +19,5 @@ def read_design(record: Viewing, as_of: AsOf = None) -> dict[str, Any]:
 
 @router.get("/trials/{code}/design/check")
 def check_design(record: Viewing) -> ExtremePaths:
-    """To read before activation: the no-DLT path, the all-DLT path, and warnings such as a dose out of reach."""
+    """To read before activation: the no-DLT and all-DLT paths, the histories that raise alerts, and warnings."""
     return design_check(record)

@@ -20,6 +20,7 @@ from app.web.routing import page_router
 from app.what_if.figures import extreme_tables
 from app.what_if.service import design_check
 from engine import Design
+from engine.rules.alerts import TITLES
 
 router = page_router()
 
@@ -39,6 +40,7 @@ def design_page(request: Request, record: Viewing, as_of: AsOf = None) -> Respon
         approvals=service.APPROVALS,
         prior=prior_figures(design),
         check=check,
+        alert_titles=TITLES,
         check_tables=extreme_tables(check) if check else [],
     )
 

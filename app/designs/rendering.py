@@ -14,6 +14,7 @@ from app.web.guards import TrialGuard
 from app.web.rendering import render
 from engine import Design
 from engine.designs.registry import design_types
+from engine.pathways import design_warnings
 
 # As `Managing`, without locking the trial while a preview is fitted.
 Drafting = Annotated[TrialRecord, Depends(TrialGuard(Permission.MANAGE, writing=False))]
@@ -44,4 +45,8 @@ def render_editor(
 
 
 def previewed(design: Design | None) -> dict[str, Any]:
-    return {"design": design, "prior": prior_figures(design) if design else []}
+    return {
+        "design": design,
+        "warnings": design_warnings(design) if design else [],
+        "prior": prior_figures(design) if design else [],
+    }

@@ -34,7 +34,7 @@ _PATIENT_COLUMNS = (
 _RECOMMENDATION_COLUMNS = (
     "id", "created_at", "status", "design_version", "patients", "action", "recommended", "selected", "reasons",
     "close_call", "failure", "decided", "override", "decision_reason", "signed_by", "signed_at",
-    "data_hash", "engine_version",
+    "data_hash", "engine_version", "alerts",
 )  # fmt: skip
 
 
@@ -79,6 +79,7 @@ def _recommendation_items(record: TrialRecord) -> Iterator[Item]:
                 ),
                 "selected": "; ".join(Offer(d.dose, d.group).label(design) for d in shown.decision.selected),
                 "reasons": " ".join(reason.text for reason in shown.decision.reasons),
+                "alerts": " ".join(alert.text for alert in shown.decision.alerts),
                 "close_call": shown.decision.accuracy.close_call,
             }
         if signed:

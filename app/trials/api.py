@@ -16,6 +16,7 @@ from app.web.paging import DEFAULT_LIMIT, Limit, Page
 from app.web.past import AsOf, viewed
 from app.web.routing import api_router
 from engine.designs.registry import example
+from engine.pathways import design_warnings
 
 router = api_router("Trials")
 
@@ -61,7 +62,9 @@ class TrialOut(BaseModel):
             role=record.role,
             design=record.design_version.design,
             design_version=record.design_version.version,
-            warnings=standing.design.warnings(),
+            warnings=design_warnings(record.design)
+            if record.state.status == "draft"
+            else record.design.warnings(),
             patients=standing.evaluable,
             headline=headline(standing),
             needs_review=standing.review is not None,

@@ -7,7 +7,8 @@ from engine.pathways.tree import Branch
 
 
 def advice_text(advice: Advice) -> str:
-    return f"{advice.text} (Close call.)" if advice.close_call else advice.text
+    said = f"{advice.text} (Close call.)" if advice.close_call else advice.text
+    return " ".join([said, *(f"ALERT: {alert.text}" for alert in advice.alerts)])
 
 
 def pathways_table(result: Pathways) -> Table:

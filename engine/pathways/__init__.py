@@ -3,5 +3,14 @@
 from engine.pathways.extremes import ExtremePaths, extreme_paths
 from engine.pathways.pending import PendingOutcomes, pending_outcomes
 from engine.pathways.tree import Pathways, pathways
+from engine.pathways.walk import design_warnings
 
-__all__ = ["ExtremePaths", "Pathways", "PendingOutcomes", "extreme_paths", "pathways", "pending_outcomes"]
+__all__ = [
+    "ExtremePaths",
+    "Pathways",
+    "PendingOutcomes",
+    "design_warnings",
+    "extreme_paths",
+    "pathways",
+    "pending_outcomes",
+]

@@ -1,13 +1,15 @@
 """A decision in brief, with any random draw replaced by its probabilities."""
 
+from collections.abc import Sequence
 from typing import Any, Literal, NamedTuple
 
 from engine.admission import Patients, read_history
 from engine.deciding import rule_on
-from engine.decision import Action, Dose, Reason, Result
+from engine.decision import Action, Alert, Dose, Reason, Result
 from engine.designs.base import Design
 from engine.history import History
 from engine.review import Place
+from engine.rules.alerts import alerts_on_ruling
 from engine.wording import counted, listed, percent
 
 # The most refits that one request may make, by the fit's method: each allowance is some tens of seconds.
@@ -45,6 +47,7 @@ class Advice(Result):
     next: list[Option]
     selected: list[Dose]
     reasons: list[Reason]
+    alerts: list[Alert]
     close_call: bool
     text: str
 
@@ -79,6 +82,10 @@ def _choices(design: Design, place: Place) -> list[Choice]:
     return [Choice(certain._replace(group=group), chance) for group, chance in possible]
 
 
+def choices_in(design: Design, places: Sequence[Place]) -> list[Choice]:
+    return [choice for place in places for choice in _choices(design, place)]
+
+
 def _text(design: Design, action: str, options: list[Option], selected: list[Dose]) -> str:
     if action == "wait":
         return "Wait for pending outcomes."
@@ -99,7 +106,7 @@ def _text(design: Design, action: str, options: list[Option], selected: list[Dos
 def consult(design: Design, history: History) -> Consultation:
     """Never given a trial's seed, so it cannot give a draw away."""
     review, (verdict, selection), close_call = rule_on(design, history)
-    choices = [choice for place in verdict.next for choice in _choices(design, place)]
+    choices = choices_in(design, verdict.next)
     options = [
         Option(**design.public_dose(place), patients=place.patients, probability=chance)
         for place, chance in choices
@@ -111,6 +118,7 @@ def consult(design: Design, history: History) -> Consultation:
         next=options,
         selected=selected,
         reasons=[Reason(rule=rule, text=text) for rule, text in review.reasons],
+        alerts=alerts_on_ruling(design, history, verdict, selection),
         close_call=close_call,
         text=_text(design, action, options, selected),
     )

@@ -9,6 +9,7 @@ from engine.designs.base import Design
 from engine.history import History
 from engine.pathways.advice import Advice, Choice, Report, consult
 from engine.pathways.supposing import Cohort, Fate, Supposer, possible_cohorts
+from engine.pathways.walk import AlertWalk, Walk
 from engine.review import TIE
 from engine.wording import counted, percent
 
@@ -33,6 +34,7 @@ class ExtremePaths(Report):
     start: Advice
     no_dlt: ExtremePath
     all_dlt: ExtremePath
+    alert_walk: AlertWalk
     warnings: list[str]
     assumptions: list[str]
 
@@ -65,9 +67,16 @@ def extreme_paths(design: Design) -> ExtremePaths:
             "The dose can go up although every patient so far has had a DLT. "
             "Raise the skeleton, or forbid a rise after a toxic cohort."
         )
+    walk = Walk(design, start.refits_allowed)
+    warnings += walk.warnings()
     assumptions = [*_assumptions(design, [*no_dlt.steps, *all_dlt.steps]), *supposer.assumptions()]
     return ExtremePaths(
-        start=start.advice, no_dlt=no_dlt, all_dlt=all_dlt, warnings=warnings, assumptions=assumptions
+        start=start.advice,
+        no_dlt=no_dlt,
+        all_dlt=all_dlt,
+        alert_walk=walk.alerts(),
+        warnings=warnings,
+        assumptions=assumptions,
     )
 
 

@@ -81,7 +81,7 @@ def pending_outcomes(design: Design, patients: Patients | History) -> PendingOut
         scenarios=scenarios,
         exhaustive=exhaustive,
         matters=True if len(decisions) > 1 else False if exhaustive else None,
-        summary=_summary(decisions, exhaustive),
+        summary=_summary(decisions, exhaustive) + _alerting(scenarios),
         assumptions=list(supposer.assumptions()) if sets else [],
     )
 
@@ -145,3 +145,8 @@ def _summary(decisions: list[str], exhaustive: bool) -> str:
         else "They agree, but others might not."
     )
     return f"There are too many ways to try, so only the extremes are shown. {found}"
+
+
+def _alerting(scenarios: Sequence[Scenario]) -> str:
+    alerting = sum(bool(scenario.advice.alerts) for scenario in scenarios)
+    return f" An alert would be raised in {alerting} of the {len(scenarios)} cases shown." if alerting else ""

@@ -1,6 +1,8 @@
 """Outcomes that are supposed, with whatever else a design needs to know about them."""
 
 from collections.abc import Iterator, Sequence
+from itertools import combinations_with_replacement, product
+from math import comb, prod
 from statistics import geometric_mean
 from typing import NamedTuple
 
@@ -155,3 +157,18 @@ def possible_cohorts(design: Design, choices: Sequence[Choice]) -> list[Sequence
     if not choices:
         return []
     return [[choice] for choice in choices] if design.cohorts_share_dose else [choices]
+
+
+def possible_results(design: Design, choices: Sequence[Choice]) -> Iterator[Results]:
+    ends = fates(design)
+    for cohort in possible_cohorts(design, choices):
+        for result in product(*(combinations_with_replacement(ends, c.place.patients) for c in cohort)):
+            yield tuple(zip(cohort, result, strict=True))
+
+
+def count_results(design: Design, choices: Sequence[Choice]) -> int:
+    kinds = len(fates(design))
+    return sum(
+        prod(comb(choice.place.patients + kinds - 1, kinds - 1) for choice in cohort)
+        for cohort in possible_cohorts(design, choices)
+    )

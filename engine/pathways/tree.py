@@ -2,8 +2,7 @@
 
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import combinations_with_replacement, product
-from math import ceil, comb, prod
+from math import ceil
 
 from engine.admission import Patients
 from engine.decision import Result
@@ -11,7 +10,7 @@ from engine.designs.base import Design
 from engine.errors import InputError
 from engine.history import History
 from engine.pathways.advice import Advice, Consultation, Report, as_history, consult
-from engine.pathways.supposing import Cohort, Results, Supposer, fates, possible_cohorts
+from engine.pathways.supposing import Cohort, Results, Supposer, count_results, fates, possible_results
 from engine.rules.stopping import NoGain
 from engine.wording import counted
 
@@ -57,7 +56,7 @@ def pathways(design: Design, patients: Patients | History, cohorts: int = 1, see
     for depth in range(cohorts):
         refits += _affordable_refits(design, level, depth, cohorts, refits, root.consultation.refits_allowed)
         for node in level:
-            for results in _possible_results(design, node.consultation):
+            for results in possible_results(design, node.consultation.choices):
                 route, after = (*node.route, results), supposer.treat(node.history, results)
                 if (state := _state(design, route)) not in known:
                     known[state] = consult(design, after)
@@ -73,26 +72,14 @@ def pathways(design: Design, patients: Patients | History, cohorts: int = 1, see
     )
 
 
-def _possible_results(design: Design, consultation: Consultation) -> Iterator[Results]:
-    ends = fates(design)
-    for choices in possible_cohorts(design, consultation.choices):
-        for result in product(*(combinations_with_replacement(ends, c.place.patients) for c in choices)):
-            yield tuple(zip(choices, result, strict=True))
-
-
 def _affordable_refits(
     design: Design, level: Sequence[_Node], depth: int, cohorts: int, spent: int, allowed: int
 ) -> int:
     """The size of the tree's next level, unless that and the levels it foretells are too many."""
-    kinds = len(fates(design))
     going_on = [node for node in level if node.consultation.choices]
     if not going_on:
         return 0
-    size = sum(
-        prod(comb(choice.place.patients + kinds - 1, kinds - 1) for choice in choices)
-        for node in going_on
-        for choices in possible_cohorts(design, node.consultation.choices)
-    )
+    size = sum(count_results(design, node.consultation.choices) for node in going_on)
     cohorts_left = ceil(max(design.places_left(node.history) for node in going_on) / design.cohort_size)
     sizes = [size * (size / len(going_on)) ** later for later in range(min(cohorts - depth, cohorts_left))]
     if spent + sum(sizes) <= allowed:
@@ -117,7 +104,9 @@ def _state(design: Design, route: tuple[Results, ...]) -> Hashable:
     if reads_order or len(route) < MAX_COHORTS:
         return route
     ((first, early),), ((second, late),), last = route
-    return (first.place, tuple(sorted([*early, *late])), last) if first.place == second.place else route
+    # After a short cohort, the alerts look back into the one before.
+    pooled = first.place == second.place and len(last[0][1]) >= design.cohort_size
+    return (first.place, tuple(sorted([*early, *late])), last) if pooled else route
 
 
 def _branches(supposer: Supposer, node: _Node) -> list[Branch]:

@@ -138,6 +138,13 @@ class Blrm(ModelBasedDesign):
         found = super().warnings()
         if not self.interval[0] <= self.target <= self.interval[1]:
             found.append(f"The target, {percent(self.target)}, lies outside the target interval.")
+        agent = self.agents[0]
+        low, high = agent.bounds
+        if not low <= self.reference_dose <= high:
+            found.append(
+                f"The reference dose, {agent.label(self.reference_dose)}, lies outside the doses, which run from "
+                f"{agent.label(low)} to {agent.label(high)}. The prior is set at that dose, so it changes the advice."
+            )
         return found
 
     def describe_method(self) -> Iterator[str]:
