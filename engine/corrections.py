@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from engine.designs.base import Design
-from engine.review import TIE
+from engine.designs.registry import design_types
+from engine.review import TIE, Place
 
 # `admissible` is that flag of each dose; `numbers` are the doses' estimates and the parameters.
 DecisionField = Literal["action", "next", "selected", "admissible", "numbers"]
@@ -34,6 +35,17 @@ def _lacks_a_whole_key_on_one_side(design: Any) -> bool:
     """Otherwise a short end key that wins only displaces its neighbour, which moves the same way."""
     low, high = design.target_interval
     return bool(min(low, 1 - high) < high - low - TIE)
+
+
+def _has_a_dose_of_zero(design: Design) -> bool:
+    return design.is_nil(Place(0))
+
+
+def _can_round_up_past_the_screen(design: Any) -> bool:
+    screen = design.safety.selection_screen
+    if design.grid.discrete or not (design.tolerances and screen):
+        return False
+    return bool(design.selection_quantile + design.tolerances[1] > screen + TIE)
 
 
 _WITH_STARTUP = (
@@ -75,6 +87,22 @@ CORRECTIONS = (
         version="0.2.0",
         fields=("action", "next"),
         condition=_lacks_a_whole_key_on_one_side,
+    ),
+    Correction(
+        name="dose_of_zero",
+        wrong="A dose of 0, which is no treatment, could be selected.",
+        types=tuple(design_types()),
+        version="0.2.0",
+        fields=("selected",),
+        condition=_has_a_dose_of_zero,
+    ),
+    Correction(
+        name="screen_on_a_range",
+        wrong="On a range, the dose selected could be rounded up to one that the screen on selection rules out.",
+        types=("ewoc",),
+        version="0.2.0",
+        fields=("selected",),
+        condition=_can_round_up_past_the_screen,
     ),
 )
 

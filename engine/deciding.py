@@ -10,6 +10,7 @@ from engine.history import History
 from engine.posterior.fit import Effort, Fit
 from engine.review import Doubts, Place, Review, Verdict
 from engine.rules.alerts import alerts_on_ruling
+from engine.selection import explain_selection
 
 Ruling = tuple[Verdict, list[Place]]
 
@@ -27,8 +28,9 @@ def _written_out(review: Review[Fit], ruling: Ruling, close_call: bool = False) 
     design, history, (verdict, selected) = review.design, review.history, ruling
     if close_call:
         review.note("close_call", "This is a close call: a deciding comparison lies within numerical error.")
-    if verdict.action == "complete" and not selected and design.agents:
-        review.note("no_selection", "No dose that was tried is acceptable.")
+    doses = design.summarise(review)
+    if verdict.action == "complete":
+        explain_selection(review, selected, doses)
     return Decision(
         action=verdict.action,
         next=[
@@ -42,7 +44,7 @@ def _written_out(review: Review[Fit], ruling: Ruling, close_call: bool = False) 
         selected=[Dose(**design.public_dose(place)) for place in selected],
         reasons=[Reason(rule=rule, text=text) for rule, text in review.reasons],
         alerts=alerts_on_ruling(design, history, verdict, selected),
-        doses=design.summarise(review),
+        doses=doses,
         parameters=review.fit.parameters(),
         details=design.details(review),
         accuracy=Accuracy(method=review.fit.method, error=review.fit.error, close_call=close_call),
@@ -62,7 +64,7 @@ def rule_on(design: Design, history: History, seed: int = 0) -> tuple[Review[Fit
 
 def _apply_rules(review: Review[Any]) -> Ruling:
     verdict = review.design.judge(review)
-    return verdict, [] if verdict.action == "stop" else review.design.select(review)
+    return verdict, [] if verdict.action == "stop" else review.design.final_doses(review)
 
 
 def _hinges_on_error(review: Review[Fit], ruling: Ruling) -> bool:

@@ -75,6 +75,7 @@ def print_safely(text: str) -> None:
 def _summary(design: "Design", decision: "Decision") -> str:
     from app.trials.figures import dose_table
     from engine.decision import Dose
+    from engine.selection import shown_selection
     from engine.wording import counted
 
     def named(dose: Dose) -> str:
@@ -85,9 +86,12 @@ def _summary(design: "Design", decision: "Decision") -> str:
     for entry in decision.next:
         drawn = ", drawn at random" if sum(chance > 0 for chance in entry.probabilities or ()) > 1 else ""
         lines.append(f"Next: {named(entry)} for {counted(entry.patients, 'patient')}{drawn}")
-    if decision.selected:
+    shown = shown_selection(design, decision)
+    if shown.doses:
         label = "Selected" if decision.action == "complete" else "Selected if the trial ended now"
-        lines.append(f"{label}: {'; '.join(map(named, decision.selected))}")
+        lines.append(f"{label}: {'; '.join(map(named, shown.doses))}")
+    if shown.caveats and decision.action != "complete":
+        lines.append(shown.summary)
     lines += [f"ALERT: {alert.text}" for alert in decision.alerts]
     lines += ["", *(f"- {reason.text}" for reason in decision.reasons)]
     if decision.doses:

@@ -17,6 +17,7 @@ from app.web.guards import Conducting, Managing, Viewing
 from app.web.rendering import redirect, render
 from app.web.routing import page_router
 from engine import InputError
+from engine.selection import shown_selection
 
 router = page_router()
 
@@ -99,6 +100,7 @@ def _closing_page(request: Request, record: TrialRecord, form: Form) -> Response
         standing=standing,
         form=form,
         selected=[dose_line(standing, offer, places=False) for offer in life_cycle.selected_doses(standing)],
+        caveats=shown_selection(standing.design, standing.decision).caveats if standing.decision else [],
         slots=dose_slots(standing.design),
         may_sign=record.may(signing_permission(record)),
     )

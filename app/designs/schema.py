@@ -24,7 +24,10 @@ def design_controls(kind: type[Design]) -> Group:
     assert isinstance(agents, Rows)
     assert isinstance(safety, Group)
     parts["agents"] = _agents(kind, agents)
-    parts["safety"] = replace(safety, parts={key: _limit(part) for key, part in safety.parts.items()})
+    limits = {key: _limit(part) for key, part in safety.parts.items()}
+    if not kind.screens_selection:
+        del limits["selection_screen"]
+    parts["safety"] = replace(safety, parts=limits)
     for key in filter(is_skeleton, parts):
         parts[key] = with_builder(parts[key], controls_of)
     if kind.agent_counts == (0,):
@@ -49,8 +52,9 @@ def _agents(kind: type[Design], agents: Rows) -> Rows:
 
 def _limit(control: Control) -> Control:
     if isinstance(control, Box):
-        ratio = notations.OneNumber(Numbers(ratio=True))
-        control = replace(control, notation=ratio, hint=f"{control.hint} Type {OFF} for no limit.")
+        is_chance = control.notation == notations.OneNumber(Numbers(proportion=True))
+        notation = control.notation if is_chance else notations.OneNumber(Numbers(ratio=True))
+        control = replace(control, notation=notation, hint=f"{control.hint} Type {OFF} for no limit.")
     return replace(control, can_turn_off=control.nullable)
 
 

@@ -10,7 +10,7 @@ from app.charts.swimmer import draw_swimmer
 from app.conduct.concealment import advice_in_words, is_revealed
 from app.conduct.deviations import deviations
 from app.conduct.headline import DoseLine, Headline, attention, headline, proposal
-from app.conduct.life_cycle import selected_doses
+from app.conduct.offers import Offer
 from app.conduct.signatures import signature_on
 from app.conduct.standing import Standing
 from app.conduct.tables import Signature
@@ -34,6 +34,7 @@ from app.trials.tables import DesignVersion
 from app.trials.wording import target_fact
 from app.web.rendering import templates
 from app.what_if.service import trial_pathways_table
+from engine.selection import shown_selection
 from engine.wording import counted
 
 Blocks = Iterator[Block]
@@ -122,7 +123,10 @@ def recommendation(standing: Standing) -> Blocks:
         yield paragraph("There is no recommendation for the data as it stands.")
         return
     advice = advice_in_words(standing.design, *standing.advice, revealed=is_revealed(record, stored.seq))
-    selected = "; ".join(offer.label(standing.design) for offer in selected_doses(standing)) or "None"
+    shown = shown_selection(standing.design, decision)
+    selected = (
+        "; ".join(Offer(dose.dose, dose.group).label(standing.design) for dose in shown.doses) or "None"
+    )
     yield paragraph(
         "This is the design's advice on the data at the cut. The box above says what, if anything, is decided."
     )
@@ -132,6 +136,8 @@ def recommendation(standing: Standing) -> Blocks:
             ("Selected on this data", selected),
         ]
     )
+    if shown.caveats and decision.action != "complete":
+        yield paragraph(shown.summary)
     yield bullets(reason.text for reason in decision.reasons)
 
 

@@ -9,6 +9,7 @@ from engine.designs.plots import level_axis
 from engine.figures import Axis, Chart, Figure, Series, Table
 from engine.history import History
 from engine.patients import Patient
+from engine.selection import shown_selection
 from engine.wording import percent
 
 
@@ -35,13 +36,14 @@ def dose_table(design: Design, decision: Decision) -> Table:
     """The counts and the posterior at each dose."""
     doses = decision.doses
     proposed = [(entry.dose, entry.group) for entry in decision.next]
-    selected = [(entry.dose, entry.group) for entry in decision.selected]
+    shown = shown_selection(design, decision)
+    selected = [(entry.dose, entry.group) for entry in shown.doses]
 
     def status(dose: DoseSummary) -> str:
         key = dose.dose, dose.group
         marks = [
             (key in proposed, "Recommended"),
-            (key in selected, "Selected so far"),
+            (key in selected, "Selected" if decision.action == "complete" else "Selected so far"),
             (not dose.admissible, "Excluded"),
         ]
         return ", ".join(words for applies, words in marks if applies)
@@ -67,7 +69,7 @@ def dose_table(design: Design, decision: Decision) -> Table:
         "Status": [status(dose) for dose in doses],
     }
     filled = {heading: cells for heading, cells in columns.items() if any(cells)}
-    return Table("By dose", "", list(filled), list(zip(*filled.values(), strict=True)))
+    return Table("By dose", shown.summary, list(filled), list(zip(*filled.values(), strict=True)))
 
 
 def course_charts(design: Design, history: History) -> Iterator[Chart]:

@@ -19,7 +19,7 @@ from engine.review import Place, Review, Verdict
 from engine.rules.safety import Objection, Safety
 from engine.rules.stopping import CompletionRule, LowestTooToxic, Rule, StoppingRule, TargetProbability
 from engine.spec import Count, Name, NonNegative, Positive, Probability, Spec
-from engine.wording import amount, counted, listed
+from engine.wording import amount, counted, listed, percent
 
 Family = Literal[
     "One agent, rule-based",
@@ -45,6 +45,8 @@ class Design(Spec):
     cohorts_share_dose: ClassVar[bool] = True
     # The design's own settings whose values in its example hold whatever the doses. A form clears the others.
     suits_any_doses: ClassVar[tuple[str, ...]] = ()
+    # False without a model, which `safety.selection_screen` needs.
+    screens_selection: ClassVar[bool] = True
 
     type: str
     agents: tuple[Agent, ...] = Field(title="Drugs", max_length=2)
@@ -233,6 +235,21 @@ class Design(Spec):
     def select(self, review: Review[Any]) -> list[Place]:
         """What would be declared if the trial ended now."""
 
+    def final_doses(self, review: Review[Any]) -> list[Place]:
+        """The design's selection, less any dose of 0: that is no treatment, and so no MTD."""
+        return [place for place in self.select(review) if not self.is_nil(place)]
+
+    def is_nil(self, place: Place) -> bool:
+        return bool(self.agents) and not any(place.amounts or self.grid.amounts[place.cell])
+
+    def why_selected(self, review: Review[Any], place: Place) -> str:
+        """The rule behind `select`, as a clause."""
+        return "it is the design's choice on these data"
+
+    def left_out(self, review: Review[Any]) -> list[tuple[Place, Objection]]:
+        """The doses that `select` would have considered, had something not barred them."""
+        return []
+
     def sufficient_statistics(self, history: History) -> Hashable | None:
         """All that the verdict and the selection depend on, so that a simulation can remember them; or None."""
         return None
@@ -251,7 +268,9 @@ class Design(Spec):
 
     def warnings(self) -> list[str]:
         """Settings that are allowed but deserve a second look."""
-        return []
+        if self.screens_selection or self.safety.selection_screen in (None, Safety().selection_screen):
+            return []
+        return ["The screen on selection needs a model, so it has no effect in this design."]
 
     @abstractmethod
     def describe_method(self) -> Iterator[str]:
@@ -274,6 +293,15 @@ class Design(Spec):
             " ".join([*drugs, *start, size]),
             *self.describe_method(),
             " ".join(self.safety.describe()),
+            self._describe_screen(),
             " ".join(rule.describe() for rule in self.stopping),
         ]
         return [paragraph for paragraph in paragraphs if paragraph]
+
+    def _describe_screen(self) -> str:
+        if self.safety.selection_screen is None or not self.screens_selection:
+            return ""
+        return (
+            f"A dose is not selected if the model's chance that it exceeds the target of {percent(self.target)} "
+            f"is above {percent(self.safety.selection_screen)}."
+        )

@@ -12,7 +12,7 @@ from engine.figures import Figure, Table
 from engine.history import History
 from engine.patients import Patient
 from engine.posterior.fit import RateFit
-from engine.review import Review, Verdict
+from engine.review import Place, Review, Verdict
 from engine.rules.gates import finish, safety_gate, sample_size_gate, wait_for
 from engine.rules.safety import Limits, Objection
 from engine.spec import Flag
@@ -133,6 +133,10 @@ class StagedDesign(RuleBasedDesign):
         staged = self.in_stages(review.history)
         cleared = (c for c in cells if staged.known(c) >= self._needed(staged, c, confirming=False))
         return max(cleared, default=None)
+
+    def why_selected(self, review: Review[Any], place: Place) -> str:
+        passed = f"it is the highest eligible level to pass the {self.stages.a}+{self.stages.b} rule"
+        return passed if review.excluded else f"{passed}, and no level proved too toxic (MTD not reached)"
 
     def sufficient_statistics(self, history: History) -> Hashable | None:
         """Which stage an outcome falls in, if any, matters too."""

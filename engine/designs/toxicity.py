@@ -20,12 +20,9 @@ from engine.posterior.likelihood import Evidence
 from engine.review import TIE, Place, Review, Verdict
 from engine.rules.gates import completion_gate, safety_gate, safety_stops, sample_size_gate, wait_for
 from engine.rules.late_onset import LateOnset, toxicity_evidence
-from engine.rules.safety import Limits, Objection, steep_rise, too_toxic
+from engine.rules.safety import Limits, Objection, screened_cell, steep_rise, too_toxic
 from engine.rules.stopping import Converged, NoGain
 from engine.wording import counted, percent
-
-# A dose is not selected when its model is this sure that it exceeds the target.
-_TOO_SURE_TO_SELECT = 0.9
 
 
 class ToxicityDesign(Design):
@@ -111,14 +108,18 @@ class ToxicityDesign(Design):
         at_best = review.supposing(history.at_best())
         hoped = 0 if 0 in at_best.excluded else self.recommend(at_best)
         if self.goes_down(at_best, hoped):
-            review.note("open_cohort", "The dose must go down even if the rest of this cohort has no DLT.")
             # The data in hand choose how far, since they are what the page shows.
             now = review.supposing(history)
             cell = self.recommend(now)
-            if self.goes_down(now, cell):
-                review.reasons += now.reasons
-            else:
-                cell = Limits(review).step(hoped)
+            if not self.goes_down(now, cell):
+                now = review.supposing(history)
+                cell = Limits(now).step(hoped)
+            if cell != current:
+                must = "change" if self.grid.move(current, cell) == "switch" else "go down"
+                review.note(
+                    "open_cohort", f"The dose must {must} even if the rest of this cohort has no DLT."
+                )
+            review.reasons += now.reasons
         else:
             cell = Limits(review).step(current)
         if cell != current:
@@ -130,14 +131,14 @@ class ToxicityDesign(Design):
         filled = f"{len(review.history.last_cohort)} of its {counted(self.cohort_size, 'evaluable patient')}"
         review.note("open_cohort", f"The cohort at {label} has {filled}.")
 
+    def _bars_selection(self, review: Review[RateFit], cell: int) -> Objection | None:
+        return review.excluded.get(cell) or screened_cell(review, cell)
+
     def selectable(self, review: Review[RateFit]) -> list[int]:
-        fit = review.fit
-        return [
-            cell
-            for cell in review.history.tried
-            if cell not in review.excluded
-            and not (fit.modelled and review.exceeds(fit.p_above(cell, self.target), _TOO_SURE_TO_SELECT))
-        ]
+        return [cell for cell in review.history.tried if not self._bars_selection(review, cell)]
+
+    def left_out(self, review: Review[RateFit]) -> list[tuple[Place, Objection]]:
+        return [(Place(c), why) for c in review.history.tried if (why := self._bars_selection(review, c))]
 
     def select(self, review: Review[RateFit]) -> list[Place]:
         cells = self.selectable(review)
@@ -245,8 +246,8 @@ class LateOnsetDesign(ToxicityDesign):
         if self.late_onset is None or known >= self.late_onset.min_complete * len(at_dose) - TIE:
             return []
         text = (
-            f"Only {known} of the {counted(len(at_dose), 'patient')} at {label} have an outcome; "
-            f"{percent(self.late_onset.min_complete)} must before the dose goes up."
+            f"An outcome is known for {known or 'none'} of the {counted(len(at_dose), 'patient')} at {label}; "
+            f"going up needs {percent(self.late_onset.min_complete)}."
         )
         return [("min_complete", text)]
 

@@ -72,7 +72,8 @@ def completion_gate(review: Review[RateFit], cell: int, recommend: Recommender) 
     fired = sorted(
         (rule.rule, text)
         for rule in review.design.completion_rules
-        if review.history.known(cell) >= rule.min_outcomes and (text := rule.fires(review, cell, recommend))
+        if review.history.known(cell) >= rule.outcomes_needed
+        and (text := rule.fires(review, cell, recommend))
     )
     for reason in fired:
         review.note(*reason)

@@ -1,7 +1,7 @@
 """Safety limits: which doses are inadmissible, and which are out of reach for the next cohort."""
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import Literal
+from typing import Any, Literal
 
 from pydantic import Field, field_validator
 
@@ -67,13 +67,18 @@ class Safety(Spec):
     count_limit: CountLimit | None = Field(
         None, title="Limit on observed DLTs", description="Exclude a dose on its own counts, without a model."
     )
+    selection_screen: Probability | None = Field(
+        0.9,
+        title="Screen on selection",
+        description="A dose is not selected when the model's chance that it exceeds the target is above this.",
+    )
 
     @field_validator("no_skipping", "coherent", mode="before")
     @classmethod
     def _null_is_off(cls, given: object) -> object:
         return False if given is None else given
 
-    @field_validator("max_increase", "overdose", "count_limit", mode="before")
+    @field_validator("max_increase", "overdose", "count_limit", "selection_screen", mode="before")
     @classmethod
     def _false_is_off(cls, given: object) -> object:
         """TOML has no null."""
@@ -137,6 +142,26 @@ def overdose_objection(limit: Overdose, label: str, chance: float) -> Objection:
         f"{label} is excluded: the chance that its DLT rate exceeds "
         f"{percent(limit.threshold)} is {percent(chance)} (limit {percent(limit.probability)})."
     )
+
+
+def screened_out(
+    review: Review[Any], label: str, chance: float, error: float | None = None
+) -> Objection | None:
+    """Why a dose with this chance of exceeding the target is not selected, if it is not."""
+    design, limit = review.design, review.design.safety.selection_screen
+    if limit is None or not review.exceeds(chance, limit, error):
+        return None
+    return "selection_screen", (
+        f"{label} is screened out: the chance that it exceeds the {percent(design.target)} target is "
+        f"{percent(chance)} (limit {percent(limit)})."
+    )
+
+
+def screened_cell(review: Review[RateFit], cell: int) -> Objection | None:
+    design = review.design
+    if not review.fit.modelled:
+        return None
+    return screened_out(review, design.grid.labels[cell], review.fit.p_above(cell, design.target))
 
 
 class Limits:

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, Literal
 
 from pydantic import Field
 
@@ -56,11 +56,34 @@ class LowestTooToxic(Rule):
 
 
 class CompletionRule(Rule):
-    # Outcomes needed at the recommended dose, so that a prior alone cannot end a trial.
-    min_outcomes: ClassVar[int] = 6
+    @property
+    def outcomes_needed(self) -> int:
+        """At the recommended dose."""
+        return 0
 
     @abstractmethod
     def fires(self, review: Review[RateFit], cell: int, recommend: Recommender) -> str | None: ...
+
+
+class PosteriorRule(CompletionRule):
+    min_outcomes: Count = Field(
+        6,
+        title="Outcomes needed at the recommended dose",
+        description="So that a prior alone cannot end the trial.",
+    )
+
+    @property
+    def outcomes_needed(self) -> int:
+        return self.min_outcomes
+
+    @abstractmethod
+    def condition(self) -> str: ...
+
+    def describe(self) -> str:
+        return (
+            f"With at least {counted(self.min_outcomes, 'outcome')} at the recommended dose, the trial is complete "
+            f"once {self.condition()}."
+        )
 
 
 def _one_more(review: Review[RateFit], cell: int, dlt: bool) -> Patient:
@@ -75,7 +98,6 @@ def _width(fit: RateFit, cell: int) -> float:
 class PatientsAtDose(CompletionRule):
     """Complete once the recommended dose has enough patients."""
 
-    min_outcomes: ClassVar[int] = 0
     rule: Literal["patients_at_dose"] = "patients_at_dose"
     patients: Count = Field(title="Patients at the recommended dose")
 
@@ -91,7 +113,7 @@ class PatientsAtDose(CompletionRule):
         return f"The trial is complete once the recommended dose has {counted(self.patients, 'patient')}."
 
 
-class Precision(CompletionRule):
+class Precision(PosteriorRule):
     """Complete once the 95% interval at the recommended dose is narrow enough."""
 
     rule: Literal["precision"] = "precision"
@@ -104,12 +126,11 @@ class Precision(CompletionRule):
         label = review.design.grid.labels[cell]
         return f"The 95% interval at {label} is {percent(width)} wide (under {percent(self.width)} needed)."
 
-    def describe(self) -> str:
-        width = percent(self.width)
-        return f"The trial is complete once the 95% interval at the recommended dose is under {width} wide."
+    def condition(self) -> str:
+        return f"the 95% interval there is under {percent(self.width)} wide"
 
 
-class TargetProbability(CompletionRule):
+class TargetProbability(PosteriorRule):
     """Complete once the recommended dose is likely enough to lie in the target interval."""
 
     rule: Literal["target_probability"] = "target_probability"
@@ -126,14 +147,11 @@ class TargetProbability(CompletionRule):
             f"{percent(chance)} (over {percent(self.probability)} needed)."
         )
 
-    def describe(self) -> str:
-        return (
-            "The trial is complete once the chance that the recommended dose lies in the target interval "
-            f"is above {percent(self.probability)}."
-        )
+    def condition(self) -> str:
+        return f"the chance that it lies in the target interval is above {percent(self.probability)}"
 
 
-class Settled(CompletionRule):
+class Settled(PosteriorRule):
     """Complete once more patients are unlikely to change the dose (O'Quigley and Reiner 1998)."""
 
     rule: Literal["settled"] = "settled"
@@ -162,14 +180,14 @@ class Settled(CompletionRule):
             f"(over {percent(self.probability)} needed)."
         )
 
-    def describe(self) -> str:
+    def condition(self) -> str:
         return (
-            f"The trial is complete once the recommendation has more than a {percent(self.probability)} "
-            f"chance of surviving {counted(self.patients, 'more patient')}."
+            f"the recommendation has more than a {percent(self.probability)} chance of surviving "
+            f"{counted(self.patients, 'more patient')}"
         )
 
 
-class NoGain(CompletionRule):
+class NoGain(PosteriorRule):
     """Complete once more patients could hardly sharpen the estimate (Zohar and Chevret 2001)."""
 
     rule: Literal["no_gain"] = "no_gain"
@@ -200,15 +218,15 @@ class NoGain(CompletionRule):
         now = _width(review.fit, cell)
         return max(abs(_width(review.supposing(after(x)).fit, cell) - now) for x in range(self.patients + 1))
 
-    def describe(self) -> str:
+    def condition(self) -> str:
         repeated = f", after each of {self.times} cohorts in a row" if self.times > 1 else ""
         return (
-            f"The trial is complete once no result of {counted(self.patients, 'more patient')} could change "
-            f"the width of the 95% interval at the recommended dose by {percent(self.gain)}{repeated}."
+            f"no result of {counted(self.patients, 'more patient')} could change the width of the 95% interval "
+            f"there by {percent(self.gain)}{repeated}"
         )
 
 
-class Converged(CompletionRule):
+class Converged(PosteriorRule):
     """Complete once a cohort hardly moves the estimate."""
 
     rule: Literal["converged"] = "converged"
@@ -225,11 +243,8 @@ class Converged(CompletionRule):
             f"(under {self.change:g} needed)."
         )
 
-    def describe(self) -> str:
-        return (
-            "The trial is complete once a cohort moves the estimate at the recommended dose by less than "
-            f"{self.change:g}."
-        )
+    def condition(self) -> str:
+        return f"a cohort moves the estimate there by less than {self.change:g}"
 
 
 StoppingRule = Annotated[

@@ -72,7 +72,7 @@ class Referee:
         ending = self._ending(action, [rule for rule, _ in review.reasons])
         if action == "stop":
             return Ruling(action, (), (), ending, alerts=0)
-        selected, summary = design.select(review), self._summarise and self._summarise(review)
+        selected, summary = design.final_doses(review), self._summarise and self._summarise(review)
         return Ruling(
             action, (), selected, ending, summary, self._alerts_to_remember(history, selected, True)
         )

@@ -32,6 +32,7 @@ VARIANTS = {
         "agents": [*_LEVELS, _LEVELS[0] | {"name": "Drug B"}],
         "path": [[1, 1], [2, 1], [3, 2], [3, 3], [4, 4]],
     },
+    "combo_up_down-t": {"rule": "t_statistic", "max_patients": 30},
     "accelerated_titration-intra": {"intra_patient": True},
     "ewoc-levels": {"agents": _LEVELS, "cohort_size": 3, "tolerances": [10, 0.1]},
     "ewoc-nets": {
@@ -65,6 +66,14 @@ def with_tenths(document):
         agent | {"doses": [level / 10 for level in range(1, len(agent["doses"]) + 1)]}
         if agent.get("doses")
         else {"name": agent["name"], "unit": agent["unit"], "range": [0.1, 0.7], "step": 0.1}
+        for agent in document.get("agents", [])
+    ]
+    return amended(document, agents=agents) if agents else document
+
+
+def from_zero(document):
+    agents = [
+        agent | {key: [0, *agent[key][1:]] for key in ("doses", "range") if agent.get(key)}
         for agent in document.get("agents", [])
     ]
     return amended(document, agents=agents) if agents else document

@@ -17,6 +17,7 @@ from engine.admission import read_history
 from engine.designs.registry import design_types
 from engine.figures import Chart, HeatMap
 from tests.engine import histories
+from tests.engine.reasons import check_reasons
 
 every_design = pytest.mark.parametrize("kind", [*design_types(), *histories.VARIANTS])
 
@@ -132,7 +133,9 @@ def checked_decision(document, patients):
     assert all(reason.text.endswith(".") and "nan%" not in reason.text for reason in decision.reasons)
     assert bool(decision.next) == (decision.action not in ("wait", "stop", "complete"))
     assert all(0 < entry.patients <= design.places_left(history) for entry in decision.next)
+    assert all(any(amounts(dose)) for dose in decision.selected if design.agents)
     assert not (decision.action == "stop" and decision.selected)
+    check_reasons(decision)
     check_probabilities(decision)
     check_admissible(design, history, decision)
     check_limits(design, history, decision)
@@ -164,6 +167,26 @@ def test_any_history(kind):
     def check(document, data):
         cohorts = data.draw(histories.cohorts(load_design(document)))
         checked_decision(document, [patient for cohort in cohorts for patient in cohort])
+
+    check()
+
+
+@every_design
+def test_every_step_of_a_trial_that_follows_the_advice(kind):
+    """To its end, at doses from 0 where the design takes them. Random histories seldom get that far."""
+
+    @seeded(effort(kind) // 4)
+    @given(histories.documents(kind), st.randoms(use_true_random=True), st.sampled_from([0.05, 0.3, 0.5]))
+    def check(document, random, risk):
+        document = histories.amended(document, max_patients=min(effort(kind) + 4, 24))
+        design, patients = load_design(histories.from_zero(document)), []
+        while len(patients) < 24 and (decision := checked_decision(design, patients)).next:
+            for entry in decision.next:
+                place = entry.model_dump(include={"dose", "group"}, exclude_none=True)
+                patients += [
+                    place | histories.outcome(design, random.random() < risk, random.random() < 0.5)
+                    for _ in range(entry.patients)
+                ]
 
     check()
 

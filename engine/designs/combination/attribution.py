@@ -158,13 +158,22 @@ class ComboAttribution(PairedDesign):
             f"in that place was attributed to {blamed}."
         )
 
+    def contenders(self, review: Review[SurfaceFit]) -> list[tuple[float, ...]]:
+        if not self.grid.discrete:
+            return super().contenders(review)
+        return [self.grid.amounts[cell] for cell in review.history.tried]
+
+    def why_selected(self, review: Review[SurfaceFit], place: Place) -> str:
+        if not self.grid.discrete:
+            return super().why_selected(review, place)
+        return "of the eligible combinations it is nearest the MTD curve, both in its row and in its column"
+
     def select(self, review: Review[SurfaceFit]) -> list[Place]:
         if not self.grid.discrete:
             return super().select(review)
         grid, surface = self.grid, review.fit.median_surface
         assert isinstance(surface, GumbelSurface)
-        tried = self.acceptable(review, [grid.amounts[cell] for cell in review.history.tried])
-        cells, curve = [grid.amounts.index(amounts) for amounts in tried], surface.whole_curve(self.target)
+        cells, curve = [place.cell for place in super().select(review)], surface.whole_curve(self.target)
         nearness = {cell: -float(np.hypot(*(curve.T - self.cell_points[cell]).T).min()) for cell in cells}
 
         def nearest_at_its_level(cell: int, agent: int) -> bool:

@@ -3,19 +3,19 @@
 from collections.abc import Iterator, Sequence
 from typing import Any, ClassVar, Literal
 
+from pydantic import Field
 from scipy import special
 
 from engine.designs.boin_boundaries import BoinBoundaries
 from engine.designs.combination.counted import CountedGridDesign, isotonic_on_grid
 from engine.designs.combination.moves import DOWN, UP, neighbours
+from engine.designs.single.stepping import CALLS_FOR
 from engine.history import History
 from engine.posterior.fit import RateFit
 from engine.review import TIE, Review
 from engine.rules.safety import Limits
+from engine.spec import Fraction
 from engine.wording import counted, percent
-
-# Of two equally promising combinations, the better known one wins.
-_BONUS_PER_PATIENT = 0.0005
 
 
 class ComboBoin(BoinBoundaries, CountedGridDesign):
@@ -23,15 +23,23 @@ class ComboBoin(BoinBoundaries, CountedGridDesign):
     summary: ClassVar[str] = "Uses two fixed boundaries to go up or down, one drug at a time; needs no model."
 
     type: Literal["combo_boin"] = "combo_boin"
+    patient_bonus: Fraction = Field(
+        0.0005,
+        title="Bonus for each patient",
+        description="Added to a move's chance of being on target, so that the better known of two equals wins.",
+    )
 
     def propose(self, review: Review[RateFit], limits: Limits) -> int:
         history, current = review.history, review.history.current
+        if not history.known(current):
+            review.note("boin", f"{self.seen_at(history, current)}.")
+            return limits.step(current)
         rate = review.fit.estimates[current]
-        direction = self.direction_at(rate) if history.known(current) else 0
+        direction = self.direction_at(rate)
         review.note(
             "boin",
             f"{self.seen_at(history, current)}: {percent(rate)} calls for "
-            f"{('staying', 'going up', 'going down')[direction]} (up at {percent(self.lambda_e)} or less, down "
+            f"{CALLS_FOR[direction]} (up at {percent(self.lambda_e)} or less, down "
             f"above {percent(self.lambda_d)}).",
         )
         if not direction:
@@ -45,7 +53,7 @@ class ComboBoin(BoinBoundaries, CountedGridDesign):
             return limits.step(current)
 
         def score(cell: int) -> float:
-            return self._chance_on_target(history, cell) + _BONUS_PER_PATIENT * history.known(cell)
+            return self._chance_on_target(history, cell) + self.patient_bonus * history.known(cell)
 
         cell = limits.choose(lambda among: review.best(among, score), cells)
         if cell in cells:
@@ -88,7 +96,8 @@ class ComboBoin(BoinBoundaries, CountedGridDesign):
             f"{percent(self.target)}. After each cohort of {counted(self.cohort_size, 'patient')}, one drug goes up "
             f"a level if the DLT rate at the current combination is at most {percent(self.lambda_e)}, and down if "
             f"it is above {percent(self.lambda_d)}. Of the two such moves, the one taken is the more likely, on its "
-            "own counts, to have a rate between those boundaries. A drug is not raised to a level that has "
+            f"own counts, to have a rate between those boundaries, with {self.patient_bonus:g} added for each "
+            "patient there. A drug is not raised to a level that has "
             "reached the upper boundary with no more of the other drug. The combination selected is the one "
             "tried whose isotonic estimate is closest to the target."
         )

@@ -54,9 +54,12 @@ def mtd_curve_chart(design: Design, history: History, decision: Decision) -> Cha
     band = curve["band"]
     outside = f" It lies {curve['outside']} both ranges, so it is not drawn." if curve["outside"] else ""
     target = f"score of {design.target:g}" if "scores" in decision.details else f"of {percent(design.target)}"
+    guess = (
+        "" if any(p.dlt is not None for p in history.patients) else " So far this is the prior's guess alone."
+    )
     return Chart(
         "MTD curve",
-        f"The combinations whose toxicity is estimated at the target {target}.{outside} "
+        f"The combinations whose toxicity is estimated at the target {target}.{guess}{outside} "
         "Where patients share a combination, the fraction is DLTs over patients with an outcome.",
         _axis(design.agents[0]),
         _axis(design.agents[1]),

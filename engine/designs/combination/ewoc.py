@@ -119,7 +119,7 @@ class ComboEwoc(PairedDesign, FeasibilityBound):
     )
     nets: Nets | None = Field(None, title="Toxicity score", description="Left blank, the published settings.")
     alpha_step: Fraction = Field(
-        0.05, title="Rise in the bound", description="Added for each cohort after the second."
+        0.05, title="Rise in the bound", description="Added for each cohort, once the bound rises."
     )
     max_step: Share = max_step_field(0.2)
     quantile_range: Literal["clamp", "condition"] = Field(

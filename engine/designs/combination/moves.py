@@ -97,6 +97,7 @@ def startup_move(review: Review[Any], startup: Startup) -> int | None:
     labels, current = review.design.grid.labels, review.history.current
     seen = "A DLT" if review.history.dlts[current] else "No DLT"
     review.note(
-        "startup", f"{seen} was seen at {labels[current]}, so the {startup} start-up goes to {labels[cell]}."
+        "startup",
+        f"{seen} was seen at {labels[current]}, so the {startup} start-up calls for {labels[cell]}.",
     )
     return Limits(review, may_skip=True).step(cell)

@@ -11,6 +11,7 @@ from engine.designs.toxicity import ToxicityDesign
 from engine.figures import Figure
 from engine.history import History
 from engine.review import Review
+from engine.wording import percent
 
 
 class GridDesign(ToxicityDesign):
@@ -34,6 +35,15 @@ class GridDesign(ToxicityDesign):
             if not any(column == end and misses(cell, side) for end, side in ((0, -1), (columns - 1, 1))):
                 found.append([column + 1, row + 1])
         return found
+
+    def describe_contour(self, missing: str) -> str:
+        return f"The contour is the same choice at each dose of {self.agents[1].name}, less any that is {missing}."
+
+    def closest_estimate(self, review: Review[Any], cell: int) -> str:
+        return (
+            f"of the eligible combinations, its estimated DLT rate of {percent(review.fit.estimates[cell])} is the "
+            f"closest to the {percent(self.target)} target"
+        )
 
     def figures(self, history: History, decision: Decision) -> list[Figure]:
         return [

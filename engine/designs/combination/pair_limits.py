@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from math import floor, log10
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 from engine.agents import Agent
 from engine.caching import cached_property
@@ -14,10 +14,10 @@ from engine.review import TIE, Review
 from engine.rules.safety import Objection, overdose_objection
 from engine.wording import percent
 
-Amounts = tuple[float, ...]
+if TYPE_CHECKING:
+    from engine.designs.combination.paired import PairedDesign
 
-# A barred dose on a range comes down by this share of the range at a time.
-_RETREAT = 0.05
+Amounts = tuple[float, ...]
 
 
 def round_down(agent: Agent, wanted: float) -> float:
@@ -35,17 +35,18 @@ def replaced(amounts: Amounts, agent: int, amount: float) -> Amounts:
     return (amount, amounts[1]) if agent == 0 else (amounts[0], amount)
 
 
-def _lower_doses(agent: Agent, amount: float) -> Iterator[float]:
+def _lower_doses(agent: Agent, amount: float, retreat: float) -> Iterator[float]:
     low, high = agent.bounds
     while amount > low:
         below = [dose for dose in agent.doses or () if dose < amount]
-        amount = below[-1] if below else round_down(agent, amount - _RETREAT * (high - low))
+        amount = below[-1] if below else round_down(agent, amount - retreat * (high - low))
         yield amount
 
 
 class PairLimits:
     def __init__(self, review: Review[Any]) -> None:
-        self._review, self._design, self._safety = review, review.design, review.design.safety
+        self._review, self._safety = review, review.design.safety
+        self._design = cast("PairedDesign", review.design)
 
     @cached_property
     def _toxic_by_count(self) -> list[tuple[Amounts, Objection]]:
@@ -88,7 +89,7 @@ class PairLimits:
             return wanted
         self._review.note(*objected)
         for agent in (moving, 1 - moving):
-            for amount in _lower_doses(self._design.agents[agent], wanted[agent]):
+            for amount in _lower_doses(self._design.agents[agent], wanted[agent], self._design.retreat_step):
                 wanted = replaced(wanted, agent, amount)
                 if not (self._skipping(wanted, anchor) or self.too_toxic(wanted)):
                     return wanted
@@ -100,7 +101,7 @@ class PairLimits:
         recent = history.cohorts[-2 if history.open_places else -1 :]
         if self._safety.coherent and any(map(self._reached_target, recent)):
             text = f"The last cohort's toxicity rate reached the {percent(self._design.target)} target"
-            yield anchor[agent], ("coherent", f"{text}, so neither drug goes up.")
+            yield anchor[agent], ("coherent", f"{text}, so neither drug goes above the last pair.")
         if (limit := self._safety.max_increase) is not None and history.patients:
             highest = max(patient.amounts[agent] for patient in history.patients)
             text = f"{drug.name} may rise at most {percent(limit)} above {drug.label(highest)}, its highest dose tried."

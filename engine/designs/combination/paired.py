@@ -26,15 +26,14 @@ from engine.patients import Patient
 from engine.posterior.importance import Sampler
 from engine.review import Place, Review, Verdict
 from engine.rules.gates import finish, safety_gate, sample_size_gate, wait_for
-from engine.rules.safety import Objection
+from engine.rules.safety import Objection, screened_out
 from engine.rules.stopping import LowestTooToxic
-from engine.spec import Count, Positive, Spec
+from engine.spec import Count, Positive, Probability, Spec
 from engine.wording import percent
 
 PairRule = Annotated[LowestTooToxic | ContourConverged, Field(discriminator="rule")]
 Share = Annotated[Positive, Field(le=1)]
 
-_POINTS_SELECTED = 5
 _BAND_FRACTIONS = (np.linspace(0, 1, 25) ** 1.5).tolist()
 
 
@@ -55,6 +54,19 @@ class PairedDesign(Design):
     cohort_size: Count = Field(2, title="Cohort size", description="Always two.")
     stopping: tuple[PairRule, ...] = Field((), title="Stopping rules", max_length=20)  # type: ignore[assignment]
     max_step: Share
+    retreat_step: Probability = Field(
+        0.05,
+        title="Step down from an excluded dose",
+        description="As a share of the drug's range, repeated until the dose is admissible.",
+        ge=0.001,
+    )
+    points_selected: Count = Field(
+        5,
+        title="Points selected",
+        description="How many combinations stand for the MTD curve on ranges.",
+        ge=2,
+        le=41,
+    )
     priors: NamedPriors
 
     def check(self) -> None:
@@ -170,7 +182,7 @@ class PairedDesign(Design):
         before, moving = self.turn(review.history, place)
         if before is None:
             start = self.grid.amounts[self.start_cell]
-            review.note("start", f"The first pair receives {dose_label(self.agents, start)}.")
+            review.note("start", f"The design starts its first pair at {dose_label(self.agents, start)}.")
             return limits.allowed(start, start, moving)
         drug, kept, held = self.agents[moving], self.agents[1 - moving], before.amounts[moving]
         point, who = point_of(self.agents, before.amounts), f"the {('first', 'second')[place]} patient"
@@ -212,22 +224,32 @@ class PairedDesign(Design):
         """Why this drug may not rise above that patient's dose, if so."""
         return None
 
-    def acceptable(self, review: Review[SurfaceFit], doses: Sequence[Amounts]) -> list[Amounts]:
-        limits = PairLimits(review)
+    def _bars_selection(self, review: Review[SurfaceFit], amounts: Amounts) -> Objection | None:
+        chance = review.fit.at(point_of(self.agents, amounts)).p_above(0, self.target)
+        label = dose_label(self.agents, amounts)
+        return PairLimits(review).too_toxic(amounts) or screened_out(review, label, chance)
 
-        def likely_toxic(amounts: Amounts) -> bool:
-            return review.exceeds(review.fit.at(point_of(self.agents, amounts)).p_above(0, self.target), 0.9)
-
-        return [amounts for amounts in doses if not (limits.too_toxic(amounts) or likely_toxic(amounts))]
-
-    def select(self, review: Review[SurfaceFit]) -> list[Place]:
+    def contenders(self, review: Review[SurfaceFit]) -> list[Amounts]:
         """The MTD is a whole curve; a few points along it stand for it, or the corner nearest to it."""
         if all(patient.dlt is None for patient in review.history.patients):
             return []
         corner = tuple(agent.bounds[review.fit.estimates[0] < self.target] for agent in self.agents)
-        points = self.curve_of(review.fit.median_surface, _POINTS_SELECTED) or [corner]
-        doses = dict.fromkeys(tuple(map(round_down, self.agents, amounts)) for amounts in points)
-        return [self.place_of(amounts) for amounts in self.acceptable(review, list(doses))]
+        points = self.curve_of(review.fit.median_surface, self.points_selected) or [corner]
+        return list(dict.fromkeys(tuple(map(round_down, self.agents, amounts)) for amounts in points))
+
+    def select(self, review: Review[SurfaceFit]) -> list[Place]:
+        return [
+            self.place_of(dose) for dose in self.contenders(review) if not self._bars_selection(review, dose)
+        ]
+
+    def left_out(self, review: Review[SurfaceFit]) -> list[tuple[Place, Objection]]:
+        barred = {dose: self._bars_selection(review, dose) for dose in self.contenders(review)}
+        return [(self.place_of(dose), why) for dose, why in barred.items() if why]
+
+    def why_selected(self, review: Review[SurfaceFit], place: Place) -> str:
+        if self.curve_of(review.fit.median_surface):
+            return f"it lies on the curve of the {percent(self.target)} target at the posterior medians"
+        return "the estimated MTD curve lies outside both ranges, and this is the corner nearest to it"
 
     # What it shows
 
@@ -278,3 +300,8 @@ class PairedDesign(Design):
             f"{percent(self.max_step)} of its range at a time. The result is the curve of combinations whose "
             f"toxicity, at the posterior medians, is the target of {percent(self.target)}."
         )
+        if not self.grid.discrete:
+            yield (
+                f"An excluded dose comes down by {percent(self.retreat_step)} of the range at a time. Up to "
+                f"{self.points_selected} combinations along the curve are selected."
+            )

@@ -7,7 +7,12 @@ from engine.decision import Decision, DoseSummary
 from engine.designs.base import Design
 from engine.figures import HeatMap, Table, Tile
 from engine.history import History
+from engine.review import TIE
+from engine.selection import doubt_about
 from engine.wording import amount, percent
+
+# For a design without a target interval.
+_NEAR_TARGET = 0.1
 
 
 def _reading(dose: DoseSummary, efficacy: bool) -> tuple[float | None, list[str]]:
@@ -64,10 +69,24 @@ def grid_heat_map(design: Design, history: History, decision: Decision, *, effic
     )
 
 
+def _near_target(design: Design, dose: DoseSummary) -> bool:
+    low, high = design.target_interval or (design.target - _NEAR_TARGET, design.target + _NEAR_TARGET)
+    rate = _reading(dose, efficacy=False)[0]
+    # Around a low target an interval can reach down to 0.
+    return rate is not None and max(low, design.target / 2) - TIE <= rate <= high + TIE
+
+
 def contour_table(design: Design, decision: Decision) -> Iterator[Table]:
     contour = decision.details.get("contour", ()) if decision.action != "stop" else ()
     picks = [dose for levels in contour for dose in decision.doses if dose.level == levels]
-    rows = [[design.label(dose), _reading(dose, efficacy=False)[1][0], str(dose.n)] for dose in picks]
+    rows = [
+        [design.label(dose), _reading(dose, efficacy=False)[1][0], str(dose.n), str(dose.dlts)]
+        for dose in picks
+        if _near_target(design, dose) and not doubt_about(design, decision.doses, dose)
+    ]
     if rows:
-        caption = f"The best combination tried at each dose of {design.agents[1].name} that has one near the target."
-        yield Table("MTD contour", caption, ["Combination", "Estimated DLT rate", "Patients"], rows)
+        caption = (
+            f"The best combination tried at each dose of {design.agents[1].name}, where its estimate is near the "
+            "target and the counts support it."
+        )
+        yield Table("MTD contour", caption, ["Combination", "Estimated DLT rate", "Patients", "DLTs"], rows)

@@ -22,7 +22,7 @@ from engine.errors import InputError
 from engine.figures import Figure, Table
 from engine.history import History
 from engine.posterior.fit import Effort
-from engine.review import Review
+from engine.review import Place, Review
 from engine.rules.safety import CountLimit, Limits
 from engine.rules.stopping import LowestTooToxic, Rule
 from engine.spec import Count, Positive
@@ -146,13 +146,16 @@ class Pocrm(GridDesign):
         review.note(
             "startup",
             f"Maximum likelihood needs both outcomes, and {'every' if toxic else 'no'} patient so far has had a "
-            f"DLT, so the dose goes {'down' if toxic else 'up'} along the first ordering.",
+            f"DLT, which calls for a step {'down' if toxic else 'up'} along the first ordering.",
         )
         ordering, limits = self._model.orderings[0].tolist(), Limits(review, may_skip=True)
         if toxic:
             # The step before may raise the other drug and be barred, which must not keep the trial here.
             return int(next(filter(limits.allows, reversed(ordering[: max(rank, 0) + 1]))))
         return limits.step(ordering[min(rank, self.grid.size - 1)])
+
+    def why_selected(self, review: Review[OrderingFit], place: Place) -> str:
+        return f"under ordering {review.fit.ordering + 1}, {self.closest_estimate(review, place.cell)}"
 
     def details(self, review: Review[OrderingFit]) -> dict[str, Any]:
         return {"ordering_probabilities": review.fit.probabilities, "ordering": review.fit.ordering + 1}

@@ -23,7 +23,7 @@ from engine.designs.toxicity import LateOnsetDesign
 from engine.errors import InputError
 from engine.history import History
 from engine.posterior.fit import RateFit
-from engine.review import TIE, Review
+from engine.review import TIE, Place, Review
 from engine.rules.safety import Limits
 from engine.rules.stopping import LowestTooToxic, Rule
 from engine.spec import Fraction, Probability, RisingProbabilities, must_rise
@@ -57,6 +57,16 @@ class SurfaceDesign(GridDesign, LateOnsetDesign):
     selection: Selection = selection_field("interval")
     interval: Annotated[tuple[Fraction, Fraction], AfterValidator(must_rise)] | None = Field(
         None, title="Target interval", description="Left blank, 0.1 either side of the target."
+    )
+    contour_too_high: Probability = Field(
+        0.9,
+        title="Chance above the target that keeps a row off the contour",
+        description="Applies when the row's choice has the lowest dose of the first drug.",
+    )
+    contour_too_low: Probability = Field(
+        0.95,
+        title="Chance below the target that keeps a row off the contour",
+        description="Applies when the row's choice has the highest dose of the first drug.",
     )
 
     def defaults(self) -> dict[str, Any]:
@@ -106,13 +116,24 @@ class SurfaceDesign(GridDesign, LateOnsetDesign):
             return review.closest(cells, review.fit.estimates)
         return review.best(cells, lambda cell: review.fit.p_between(cell, *self.target_interval))
 
+    def why_selected(self, review: Review[RateFit], place: Place) -> str:
+        if self.selection == "closest":
+            return self.closest_estimate(review, place.cell)
+        low, high = self.target_interval
+        return (
+            f"of the eligible combinations it has the greatest chance of a DLT rate from {percent(low)} to "
+            f"{percent(high)}, {percent(review.fit.p_between(place.cell, low, high))}"
+        )
+
     def sufficient_statistics(self, history: History) -> Hashable | None:
         return with_startup(self, super().sufficient_statistics(history), history, self.startup)
 
     def details(self, review: Review[RateFit]) -> dict[str, Any]:
         def misses(cell: int, side: int) -> bool:
             above = review.fit.p_above(cell, self.target)
-            return review.exceeds(above, 0.9) if side < 0 else review.exceeds(1 - above, 0.95)
+            if side < 0:
+                return review.exceeds(above, self.contour_too_high)
+            return review.exceeds(1 - above, self.contour_too_low)
 
         return super().details(review) | {"contour": self.contour(review, misses)}
 
@@ -134,6 +155,11 @@ class SurfaceDesign(GridDesign, LateOnsetDesign):
             f"The target DLT rate is {percent(self.target)}, and cohorts have "
             f"{counted(self.cohort_size, 'patient')}. {describe_startup(self.startup, self.grid)} "
             f"{self.describe_moves()} The combination selected is the one tried that {choice}."
+        )
+        yield self.describe_contour(
+            f"at the lowest dose of {self.agents[0].name} with more than a {percent(self.contour_too_high)} chance "
+            f"of being above the target, or at its highest with more than a {percent(self.contour_too_low)} chance "
+            "of being below"
         )
         yield from self.describe_follow_up()
 

@@ -20,6 +20,7 @@ from engine.history import History
 from engine.posterior.fit import RateFit
 from engine.review import TIE, Review
 from engine.rules.safety import Limits
+from engine.spec import Positive, Probability
 from engine.wording import counted, percent
 
 _WORDS: dict[Step, str] = {
@@ -31,7 +32,6 @@ _WORDS: dict[Step, str] = {
 }
 # Where the first drug can go no further, the second moves in its place. A trade that cannot be made stays.
 _AT_EDGE: dict[Step, Step] = {(1, 0): (0, 1), (-1, 0): (0, -1)}
-_CONTOUR_MARGIN = 0.15
 
 
 class ComboUpDown(CountedGridDesign):
@@ -47,6 +47,16 @@ class ComboUpDown(CountedGridDesign):
         description="Move by the observed rate and the last cohort (narayana), or by the rate's t statistic.",
     )
     startup: Startup = startup_field("zigzag")
+    t_limit: Positive = Field(
+        1,
+        title="Limit of the t statistic",
+        description="For t_statistic: within it either way, one drug is traded for the other.",
+    )
+    contour_margin: Probability = Field(
+        0.15,
+        title="Margin of the contour",
+        description="A row's choice at either end of the first drug is left off when further from the target.",
+    )
 
     def propose(self, review: Review[RateFit], limits: Limits) -> int:
         cell = startup_move(review, self.startup)
@@ -55,14 +65,19 @@ class ComboUpDown(CountedGridDesign):
     def _walk(self, review: Review[RateFit], limits: Limits) -> int:
         history, current = review.history, review.history.current
         if not history.known(current):
+            review.note(self.rule, f"{self.seen_at(history, current)}.")
             return limits.step(current)
         step, grounds = (self._narayana if self.rule == "narayana" else self._t_statistic)(history)
         wanted = _WORDS[step].format(a=self.agents[0].name, b=self.agents[1].name)
         review.note(self.rule, f"{self.seen_at(history, current)}. {grounds}, which calls for {wanted}.")
         cell = neighbours(self.grid, current, (step, _AT_EDGE.get(step, (0, 0)), (0, 0)))[0]
         if self.grid.shifted(current, *step) is None:
-            instead = "the dose stays" if cell == current else f"{self.agents[1].name} moves instead"
-            review.note("edge", f"That would leave the grid, so {instead}.")
+            instead = (
+                _WORDS[0, 0]
+                if cell == current
+                else f"{'more' if step[0] > 0 else 'less'} {self.agents[1].name}"
+            )
+            review.note("edge", f"That would leave the grid, so the rule calls for {instead} instead.")
         return limits.step(cell)
 
     def _narayana(self, history: History) -> tuple[Step, str]:
@@ -83,10 +98,9 @@ class ComboUpDown(CountedGridDesign):
         rate = history.dlts[history.current] / known
         gap = rate - self.target
         t = gap / sqrt(rate * (1 - rate) / (known - 1)) if 0 < rate < 1 else copysign(inf, gap)
-        grounds = (
-            f"Against the {percent(self.target)} target, t is {f'{t:.2f}'.replace('inf', '∞')} (limits ±1)"
-        )
-        if abs(t) >= 1 - TIE:
+        shown = f"{t:.2f}".replace("inf", "∞")
+        grounds = f"Against the {percent(self.target)} target, t is {shown} (limits ±{self.t_limit:g})"
+        if abs(t) >= self.t_limit - TIE:
             return (1, 0) if t < 0 else (-1, 0), grounds
         return (1, -1) if t <= TIE else (-1, 1), grounds
 
@@ -108,7 +122,8 @@ class ComboUpDown(CountedGridDesign):
         review.note(
             "row_share",
             f"The lowest dose of {self.agents[1].name} has had {counted(treated, 'patient')} of its share of "
-            f"{int(share)}, so {grid.labels[other]} is given in place of {grid.labels[cell]}.",
+            f"{int(share)}, which leaves no room for the next cohort, so {grid.labels[other]} is given in place of "
+            f"{grid.labels[cell]}.",
         )
         return other
 
@@ -137,12 +152,13 @@ class ComboUpDown(CountedGridDesign):
     def details(self, review: Review[Any]) -> dict[str, Any]:
         pooled = self.pooled_rates(review.history, self.grid.cells)
         contour = self.contour(
-            review, lambda cell, _: abs(pooled[cell] - self.target) > _CONTOUR_MARGIN + TIE
+            review, lambda cell, _: abs(pooled[cell] - self.target) > self.contour_margin + TIE
         )
         return super().details(review) | {"contour": contour}
 
     def describe_method(self) -> Iterator[str]:
         a, b = (agent.name for agent in self.agents)
+        t = f"{self.t_limit:g}"
         conditions = (
             (
                 "the rate at the current combination is below the target and the last cohort had no DLT",
@@ -152,10 +168,10 @@ class ComboUpDown(CountedGridDesign):
             )
             if self.rule == "narayana"
             else (
-                "the t statistic of the rate at the current combination against the target is at most −1",
-                "it is at least 1",
-                "it is above −1 and at most 0",
-                "it is between 0 and 1",
+                f"the t statistic of the rate at the current combination against the target is at most −{t}",
+                f"it is at least {t}",
+                f"it is above −{t} and at most 0",
+                f"it is between 0 and {t}",
             )
         )
         moves = [
@@ -172,4 +188,7 @@ class ComboUpDown(CountedGridDesign):
             f"At most {counted(self.max_patients // self.grid.shape[1], 'patient')} receive the lowest dose of {b} "
             "while a safe alternative exists. The combination selected is the one tried whose isotonic estimate "
             "is closest to the target."
+        )
+        yield self.describe_contour(
+            f"at the lowest or highest dose of {a} and over {100 * self.contour_margin:g} points from the target"
         )

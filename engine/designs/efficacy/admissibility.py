@@ -4,26 +4,29 @@ from abc import abstractmethod
 from collections.abc import Sequence
 from typing import Any, ClassVar
 
+from pydantic import Field
+
 from engine.designs.efficacy.arm import Arm
 from engine.designs.efficacy.base import EfficacyDesign
 from engine.designs.efficacy.fits import PairedFit
 from engine.history import History
 from engine.review import Place, Review
-from engine.rules.safety import Objection, too_toxic
-from engine.wording import percent
-
-# Until this many patients have a DLT outcome, the design's own tests cannot stop the trial.
-OUTCOMES_BEFORE_STOP = 3
-# A dose is not selected when its model is this sure that it exceeds the limit.
-_TOO_SURE_TO_SELECT = 0.9
-
-
-def too_early_to_stop(history: History) -> bool:
-    return len(history.patients) - sum(history.pending) < OUTCOMES_BEFORE_STOP
+from engine.rules.safety import Objection, screened_cell, too_toxic
+from engine.spec import Count
+from engine.wording import counted, percent
 
 
 class ScreenedDesign(EfficacyDesign):
     passes_at_efficacy_cutoff: ClassVar[bool] = False
+
+    outcomes_before_stop: Count = Field(
+        3,
+        title="DLT outcomes needed before a stop",
+        description="Until then the design's own tests cannot stop the trial; the safety limits can.",
+    )
+
+    def too_early_to_stop(self, history: History) -> bool:
+        return len(history.patients) - sum(history.pending) < self.outcomes_before_stop
 
     @property
     @abstractmethod
@@ -74,7 +77,7 @@ class ScreenedDesign(EfficacyDesign):
 
     def exclusions(self, review: Review[Any]) -> dict[int, Objection]:
         toxic = self.toxic_cells(review)
-        if too_early_to_stop(review.history):
+        if self.too_early_to_stop(review.history):
             spared = self.lowest_candidate(review.history)
             toxic = {cell: why for cell, why in toxic.items() if not self.grid.at_least(spared, cell)}
         return toxic | too_toxic(review)
@@ -83,7 +86,10 @@ class ScreenedDesign(EfficacyDesign):
         """Why a cell is not admissible for the arm's next cohort."""
         if cell in arm.excluded:
             return arm.excluded[cell]
-        if not self.tests_efficacy(arm, cell) or self.passes_efficacy(arm, cell):
+        return self._ineffective(arm, cell) if self.tests_efficacy(arm, cell) else None
+
+    def _ineffective(self, arm: Arm, cell: int) -> Objection | None:
+        if self.passes_efficacy(arm, cell):
             return None
         return "efficacy", (
             f"{self.grid.labels[cell]} is not effective enough: the chance that its response rate exceeds "
@@ -91,17 +97,20 @@ class ScreenedDesign(EfficacyDesign):
             f"(threshold {percent(self.efficacy_cutoff)})."
         )
 
-    def safe_tried(self, arm: Arm) -> list[int]:
+    def _unsafe_tried(self, arm: Arm) -> dict[int, Objection | None]:
         # Selection gets none of the leniency that keeps a very young trial going.
-        toxic = self.toxic_cells(arm.trial) if too_early_to_stop(arm.trial.history) else {}
+        toxic = self.toxic_cells(arm.trial) if self.too_early_to_stop(arm.trial.history) else {}
+        return {c: arm.excluded.get(c) or toxic.get(c) or screened_cell(arm, c) for c in arm.history.tried}
+
+    def safe_tried(self, arm: Arm) -> list[int]:
+        return [cell for cell, why in self._unsafe_tried(arm).items() if why is None]
+
+    def left_out(self, review: Review[PairedFit]) -> list[tuple[Place, Objection]]:
         return [
-            cell
-            for cell in arm.history.tried
-            if cell not in arm.excluded
-            and cell not in toxic
-            and not (
-                arm.fit.modelled and arm.exceeds(arm.fit.p_above(cell, self.target), _TOO_SURE_TO_SELECT)
-            )
+            (Place(cell, group=arm.group), why)
+            for arm in self.arms(review)
+            for cell, unsafe in self._unsafe_tried(arm).items()
+            if (why := unsafe or self._ineffective(arm, cell))
         ]
 
     def select(self, review: Review[PairedFit]) -> list[Place]:
@@ -119,5 +128,5 @@ class ScreenedDesign(EfficacyDesign):
             f"chance that its response rate within {self.response_window_days:g} days exceeds "
             f"{percent(self.min_efficacy)} falls short of {percent(self.efficacy_cutoff)}; this test applies "
             f"{efficacy_applies}, and always in the final selection. With no admissible dose the trial stops, but "
-            f"not before {OUTCOMES_BEFORE_STOP} patients have a DLT outcome."
+            f"not before there is a DLT outcome for {counted(self.outcomes_before_stop, 'patient')}."
         )

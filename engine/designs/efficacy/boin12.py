@@ -18,13 +18,10 @@ from engine.figures import Figure, Table
 from engine.history import History
 from engine.posterior.counts import BetaFit
 from engine.posterior.fit import Effort
-from engine.review import TIE, Review
+from engine.review import TIE, Place, Review
 from engine.rules.isotonic import isotonic_rates
 from engine.spec import Count, NonNegative, Probability, Spec
 from engine.wording import counted, listed, percent
-
-_OUTCOMES_TO_TEST = 3
-_PATIENTS_BEFORE_EXPLORING = 9
 
 _Score = Annotated[NonNegative, Field(le=100)]
 
@@ -47,6 +44,7 @@ class Boin12(BoinBoundaries, PhaseOneTwoDesign):
     summary: ClassVar[str] = (
         "Scores each patient's DLT and response, and moves to the most desirable dose nearby."
     )
+    screens_selection: ClassVar[bool] = False
 
     type: Literal["boin12"] = "boin12"
     utility: Utility = Field(
@@ -56,6 +54,14 @@ class Boin12(BoinBoundaries, PhaseOneTwoDesign):
         6,
         title="Patients after which a borderline dose is not exceeded",
         description="With this many at a dose whose DLT rate lies between the boundaries, the dose does not go up.",
+    )
+    explore_after: Count = Field(
+        9,
+        title="Patients after which the dose above is explored",
+        description="With this many at a dose, an untried dose above is given unless the dose must go down.",
+    )
+    outcomes_to_test: Count = Field(
+        3, title="Outcomes needed to exclude a dose", description="For too many DLTs or too few responses."
     )
     c_t: Probability = Field(0.95, title="Chance of too many DLTs that excludes a dose")
     c_e: Probability = Field(0.9, title="Chance of too few responses that excludes a dose")
@@ -101,10 +107,10 @@ class Boin12(BoinBoundaries, PhaseOneTwoDesign):
         return BetaFit(totals, [sum(row) for row in counts])
 
     def fails_toxicity(self, review: Review[PairedFit], cell: int) -> bool:
-        return review.history.known(cell) >= _OUTCOMES_TO_TEST and super().fails_toxicity(review, cell)
+        return review.history.known(cell) >= self.outcomes_to_test and super().fails_toxicity(review, cell)
 
     def tests_efficacy(self, arm: Arm, cell: int) -> bool:
-        return arm.responses.known[cell] >= _OUTCOMES_TO_TEST
+        return arm.responses.known[cell] >= self.outcomes_to_test
 
     def candidates(self, arm: Arm) -> Sequence[int]:
         history, current = arm.history, arm.history.current
@@ -113,10 +119,10 @@ class Boin12(BoinBoundaries, PhaseOneTwoDesign):
         label = self.grid.labels[current]
         if rate >= self.lambda_d - TIE:
             steps, why = [-1], f"at or above {percent(self.lambda_d)}, the boundary for going down"
-        elif treated >= _PATIENTS_BEFORE_EXPLORING and self._can_explore(arm, above):
+        elif treated >= self.explore_after and self._can_explore(arm, above):
             steps = [1]
             why = (
-                f"under {percent(self.lambda_d)}, and after {_PATIENTS_BEFORE_EXPLORING} or more patients the untried "
+                f"under {percent(self.lambda_d)}, and after {self.explore_after} or more patients the untried "
                 "dose above is explored"
             )
         elif rate > self.lambda_e + TIE and treated >= self.n_star:
@@ -153,13 +159,22 @@ class Boin12(BoinBoundaries, PhaseOneTwoDesign):
         )
         return Offer(best)
 
-    def pick(self, arm: Arm, cells: Sequence[int]) -> int | None:
+    def _mtd(self, arm: Arm) -> int | None:
         pooled = isotonic_rates(arm.history, self.safe_tried(arm))
-        if not pooled:
-            return None
-        mtd = arm.closest(list(pooled), [pooled.get(cell, 0.0) for cell in self.grid.cells])
-        tolerated = [cell for cell in cells if cell <= mtd]
+        return arm.closest(list(pooled), [pooled.get(c, 0.0) for c in self.grid.cells]) if pooled else None
+
+    def pick(self, arm: Arm, cells: Sequence[int]) -> int | None:
+        mtd = self._mtd(arm)
+        tolerated = [cell for cell in cells if mtd is not None and cell <= mtd]
         return arm.best(tolerated, self._utilities(arm.history).means.__getitem__) if tolerated else None
+
+    def why_selected(self, review: Review[Any], place: Place) -> str:
+        mtd, utility = self._mtd(Arm(review)), self._utilities(review.history).means[place.cell]
+        assert mtd is not None
+        return (
+            f"its mean utility, {100 * utility:.1f}, is the greatest of the eligible doses up to "
+            f"{self.grid.labels[mtd]}, whose isotonic DLT rate is closest to the limit"
+        )
 
     def details(self, review: Review[Any]) -> dict[str, Any]:
         utilities = self._utilities(review.history)
@@ -195,10 +210,10 @@ class Boin12(BoinBoundaries, PhaseOneTwoDesign):
             f"{counted(self.cohort_size, 'patient')} has both outcomes, the dose goes down if the DLT rate there is "
             f"{percent(self.lambda_d)} or more. Otherwise the next cohort receives the most desirable admissible of "
             f"the current dose and its neighbours, leaving out the higher one if the rate is above "
-            f"{percent(self.lambda_e)} with {self.n_star} or more treated. After {_PATIENTS_BEFORE_EXPLORING} "
+            f"{percent(self.lambda_e)} with {self.n_star} or more treated. After {self.explore_after} "
             "patients at a dose, an untried dose above is tried. The dose selected has the greatest mean score "
             "among admissible doses up to the one whose isotonic DLT rate is closest to the limit."
         )
         yield "Each dose is judged on its own counts under uniform priors. " + self.describe_tests(
-            f"like the first once the dose has {_OUTCOMES_TO_TEST} outcomes"
+            f"like the first once the dose has {counted(self.outcomes_to_test, 'outcome')}"
         )

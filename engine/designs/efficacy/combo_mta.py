@@ -58,6 +58,11 @@ class ComboMta(PlateauDesign):
     efficacy_skeleton_b: RisingProbabilities = Field(title="Guessed response rates of the second drug alone")
     c_t: Probability = Field(0.85, title="Chance of too many DLTs that excludes a combination")
     c_e: Fraction = Field(0.1, title="Chance of enough responses that a combination needs", lt=1)
+    efficacy_test_from: Fraction = Field(
+        0.5,
+        title="Share of the sample size from which efficacy is tested",
+        description="Selection always tests it.",
+    )
     plateau_prior: PlateauPrior | None = Field(
         None,
         title="Prior weight of each level of the second drug as the plateau's start",
@@ -120,7 +125,7 @@ class ComboMta(PlateauDesign):
         window, events, time = self.response_window_days, [0.0] * self.grid.size, [0.0] * self.grid.size
         for p in history.patients:
             if p.response:
-                days = window / 2 if p.response_day is None else p.response_day
+                days = window * self.undated_response_at if p.response_day is None else p.response_day
                 events[p.cell] += days <= window
             else:
                 days = window if p.response is False else p.response_followup_days or 0
@@ -142,7 +147,7 @@ class ComboMta(PlateauDesign):
     # The rules
 
     def tests_efficacy(self, arm: Arm, cell: int) -> bool:
-        return 2 * len(arm.history.patients) >= self.max_patients
+        return len(arm.history.patients) >= self.efficacy_test_from * self.max_patients - TIE
 
     def start(self, arm: Arm, patients: int) -> Verdict:
         return super().start(arm, STEP)
@@ -228,6 +233,10 @@ class ComboMta(PlateauDesign):
             arm.note("startup", f"Take care: it lies above {label}, which two DLTs closed in the start-up.")
         return Offer(best)
 
+    def why_selected(self, review: Review[Any], place: Place) -> str:
+        rate = percent(self.arms(review)[0].efficacy.means[place.cell])
+        return f"of the eligible combinations it is the least toxic with the highest estimated response rate, {rate}"
+
     # What it shows
 
     def details(self, review: Review[Any]) -> dict[str, Any]:
@@ -257,7 +266,8 @@ class ComboMta(PlateauDesign):
             f"The DLT rate is logistic in the logits of the guessed rates of {a} ({tox_a}) and {b} ({tox_b}), with "
             f"intercept {p.b0} and slopes {p.b1} and {p.b2}. Time to response is exponential, with a baseline hazard "
             f"that is {p.baseline} and slopes {p.g1} and {p.g2} on the guessed response rates of {a} ({eff_a}) and "
-            f"{b} ({eff_b}). The effect of {b} is flat from an unknown level; estimates assume the likeliest."
+            f"{b} ({eff_b}). The effect of {b} is flat from an unknown level; estimates assume the likeliest. "
+            + self.describe_undated()
         )
         yield (
             "The trial starts with a 3+3 over zones of combinations with the same sum of levels; two DLTs close a "
@@ -265,7 +275,7 @@ class ComboMta(PlateauDesign):
             "admissible combination of highest estimated response rate, and of those the least toxic, among the "
             "ones tried and the ones at most one level of one drug above the current."
         )
-        yield self.describe_tests("from half of the sample size")
+        yield self.describe_tests(f"from {percent(self.efficacy_test_from)} of the sample size")
 
 
 def _hazards(fit: object) -> HazardFit:

@@ -6,7 +6,7 @@ from typing import ClassVar
 
 from engine.decision import Action, DoseSummary
 from engine.designs.base import Family
-from engine.designs.efficacy.admissibility import OUTCOMES_BEFORE_STOP, ScreenedDesign, too_early_to_stop
+from engine.designs.efficacy.admissibility import ScreenedDesign
 from engine.designs.efficacy.arm import Arm, Offer
 from engine.designs.efficacy.fits import PairedFit
 from engine.errors import InputError
@@ -130,7 +130,7 @@ class PhaseOneTwoDesign(ScreenedDesign):
 
     def _without_a_dose(self, arm: Arm) -> Verdict:
         trial = arm.trial
-        if too_early_to_stop(trial.history):
+        if self.too_early_to_stop(trial.history):
             safe = set(self.grid.cells) - arm.excluded.keys()
             cell = self.grid.highest_not_above(self.lowest_candidate(arm.history), safe) or 0
             return self.treat(arm, Offer(cell), self.cohort_size, reprieved=True)
@@ -149,12 +149,12 @@ class PhaseOneTwoDesign(ScreenedDesign):
         if offer.probabilities is not None:
             # Keyed on the group's own patients, so that another group's entry cannot redraw it.
             cell = arm.draw(offer.probabilities, arm.group, len(arm.history.on_record))
-        elif too_early_to_stop(trial.history) and (reprieved or self.fails_toxicity(trial, cell)):
+        elif self.too_early_to_stop(trial.history) and (reprieved or self.fails_toxicity(trial, cell)):
             arm.note(
                 "too_early",
                 f"No dose passes the design's tests (the chance that the DLT rate at {self.grid.labels[cell]} exceeds "
                 f"{percent(self.target)} is {percent(arm.fit.p_above(cell, self.target))}), but they stop the trial "
-                f"only once {OUTCOMES_BEFORE_STOP} patients have a DLT outcome.",
+                f"only once there is a DLT outcome for {counted(self.outcomes_before_stop, 'patient')}.",
             )
         patients = min(patients, self.places_left(trial.history))
         place = Place(cell, patients, arm.group, probabilities=offer.probabilities)

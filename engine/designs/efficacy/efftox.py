@@ -24,7 +24,7 @@ from engine.posterior.importance import Sampler
 from engine.posterior.importance_rates import SampledRates
 from engine.posterior.links import LOGIT
 from engine.priors import Normal
-from engine.review import Review
+from engine.review import Place, Review
 from engine.spec import Probability, Spec
 from engine.wording import counted, listed, percent
 
@@ -146,6 +146,9 @@ class EffTox(PhaseOneTwoDesign):
             f"is {listed([f'{utilities[cell]:.2f} at {labels[cell]}' for cell in cells])}.",
         )
         return Offer(best)
+
+    def why_selected(self, review: Review[Any], place: Place) -> str:
+        return f"its utility, {self._utilities(review.fit)[place.cell]:.2f}, is the greatest of the eligible doses"
 
     def details(self, review: Review[Any]) -> dict[str, Any]:
         return {"utility": self._utilities(review.fit), "contour_exponent": self._trade_off.exponent}

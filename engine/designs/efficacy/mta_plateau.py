@@ -14,8 +14,8 @@ from engine.designs.efficacy.plots import dose_response_chart, toxicity_efficacy
 from engine.designs.plots import dose_toxicity_chart
 from engine.figures import Figure
 from engine.history import History
-from engine.review import Review
-from engine.spec import Fraction, Probability
+from engine.review import Place, Review
+from engine.spec import Count, Fraction, Probability
 from engine.wording import counted, listed, percent
 
 
@@ -35,6 +35,11 @@ class MtaPlateau(PlateauModelDesign, PlateauDesign):
     )
     c_t: Probability = Field(0.9, title="Chance of too many DLTs that excludes a dose")
     c_e: Fraction = Field(0.4, title="Chance of enough responses that a dose needs", lt=1)
+    untested_patients: Count = Field(
+        3,
+        title="Patients at a dose before its efficacy is tested",
+        description="The test applies once a dose has more than this, and more than a cohort.",
+    )
     s1: Fraction = Field(
         0.2,
         title="Margin for likely plateaus",
@@ -47,7 +52,7 @@ class MtaPlateau(PlateauModelDesign, PlateauDesign):
     )
 
     def tests_efficacy(self, arm: Arm, cell: int) -> bool:
-        return arm.history.treated[cell] > max(self.cohort_size, 3)
+        return arm.history.treated[cell] > max(self.cohort_size, self.untested_patients)
 
     def candidates(self, arm: Arm) -> Sequence[int]:
         return self.grid.cells[: max(arm.history.tried[-1], arm.history.current + 1) + 1]
@@ -56,7 +61,7 @@ class MtaPlateau(PlateauModelDesign, PlateauDesign):
         history = arm.history
         if any(history.dlts) or history.treated[-1]:
             return super().propose(arm)
-        arm.note("startup", "No DLT has been seen yet, so the start-up goes up one level a cohort.")
+        arm.note("startup", "No DLT has been seen yet, so the start-up calls for going up one level.")
         if self.within_limits(arm, [history.current + 1]):
             return Offer(history.current + 1)
         return self.highest_admissible(arm)
@@ -119,11 +124,19 @@ class MtaPlateau(PlateauModelDesign, PlateauDesign):
         )
         return Offer(by_level.index(max(by_level)), [min(chance, 1.0) for chance in by_level])
 
-    def pick(self, arm: Arm, cells: Sequence[int]) -> int:
+    def _final_plateau(self, arm: Arm) -> int:
         if self.allocation == "posterior_mean":
-            return _serving(self._last_gain(arm), cells)
+            return self._last_gain(arm)
         chances = plateau_probabilities(arm)
-        return _serving(arm.best(distinct_levels(chances), chances.__getitem__), cells)
+        return arm.best(distinct_levels(chances), chances.__getitem__)
+
+    def pick(self, arm: Arm, cells: Sequence[int]) -> int:
+        return _serving(self._final_plateau(arm), cells)
+
+    def why_selected(self, review: Review[Any], place: Place) -> str:
+        plateau = self._final_plateau(Arm(review, place.group))
+        side = "lowest eligible dose from there up" if place.cell >= plateau else "highest eligible dose"
+        return f"the response rate is estimated to level off at {self.grid.labels[plateau]}, and it is the {side}"
 
     def details(self, review: Review[Any]) -> dict[str, Any]:
         chances = [list(plateau_probabilities(arm)) for arm in self.arms(review)]
@@ -157,7 +170,8 @@ class MtaPlateau(PlateauModelDesign, PlateauDesign):
             f"The DLT rate is logistic in the logit of the skeleton ({listed([*map(percent, self.skeleton)])}), with "
             f"intercept {p.b0} and slope {p.b1}. The response rate follows a {self.link} curve in the efficacy "
             f"skeleton ({listed([*map(percent, self.efficacy_skeleton)])}), with intercept {p.g0} and slope {p.g1}, "
-            "and is flat from an unknown level, the plateau. A pending response counts by its follow-up."
+            "and is flat from an unknown level, the plateau. A pending response counts by its follow-up. "
+            + self.describe_undated()
         )
         if self.correlated:
             yield f"A normal patient effect with precision {p.precision} enters toxicity, and efficacy times {p.a}."
@@ -174,4 +188,5 @@ class MtaPlateau(PlateauModelDesign, PlateauDesign):
             f"dose. After that the plateau is {plateau}, and the next cohort receives the lowest admissible dose at "
             "or above it, or else the highest admissible dose."
         )
-        yield self.describe_tests(f"once more than {max(self.cohort_size, 3)} patients have had the dose")
+        untested = counted(max(self.cohort_size, self.untested_patients), "patient")
+        yield self.describe_tests(f"once the dose has more than {untested}")

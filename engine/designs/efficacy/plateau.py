@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import AfterValidator, Field
@@ -25,6 +25,12 @@ def _must_have_weight(weights: tuple[float, ...]) -> tuple[float, ...]:
 
 
 PlateauPrior = Annotated[tuple[Annotated[NonNegative, Field(le=1e6)], ...], AfterValidator(_must_have_weight)]
+
+
+def undated_response_field() -> Any:
+    return Field(
+        0.5, title="Time of a response without a day", description="As a share of the response window."
+    )
 
 
 def log_shares(weights: Sequence[float]) -> Floats:

@@ -3,7 +3,10 @@
 from typing import ClassVar
 
 from engine.designs.efficacy.course import PhaseOneTwoDesign
+from engine.designs.efficacy.plateau import undated_response_field
 from engine.patients import Outcome
+from engine.spec import Probability
+from engine.wording import percent
 
 
 class PlateauDesign(PhaseOneTwoDesign):
@@ -12,6 +15,7 @@ class PlateauDesign(PhaseOneTwoDesign):
 
     c_t: float
     c_e: float
+    undated_response_at: Probability = undated_response_field()
 
     @property
     def outcomes(self) -> frozenset[Outcome]:
@@ -24,3 +28,6 @@ class PlateauDesign(PhaseOneTwoDesign):
     @property
     def efficacy_cutoff(self) -> float:
         return self.c_e
+
+    def describe_undated(self) -> str:
+        return f"A response without a day counts at {percent(self.undated_response_at)} of the window."

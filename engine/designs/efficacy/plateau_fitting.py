@@ -10,7 +10,7 @@ from engine.arrays import Floats
 from engine.caching import cached_property
 from engine.designs.efficacy.base import EfficacyDesign, Groups
 from engine.designs.efficacy.fits import PairedFit
-from engine.designs.efficacy.plateau import PlateauPrior, log_shares
+from engine.designs.efficacy.plateau import PlateauPrior, log_shares, undated_response_field
 from engine.designs.efficacy.plateau_correlated import CorrelatedModel, patterns
 from engine.designs.efficacy.plateau_model import fit_plateau
 from engine.designs.efficacy.plateau_table import MOST_PATIENTS, CurveTable, TabulatedPlateau
@@ -23,7 +23,7 @@ from engine.posterior.links import LINKS, LOGIT
 from engine.posterior.two_parameter import TwoParameterModel, linear_model
 from engine.priors import Exponential, Gamma, Normal, Prior, Uniform, require_within
 from engine.rules.late_onset import Timing, cheung_thall_weights, toxicity_evidence
-from engine.spec import Flag, Name, RisingProbabilities, Spec
+from engine.spec import Flag, Name, Probability, RisingProbabilities, Spec
 
 
 class PlateauPriors(Spec):
@@ -54,6 +54,7 @@ class PlateauModelDesign(EfficacyDesign):
     plateau_prior: PlateauPrior | None = Field(
         None, title="Prior weight of each level as the plateau's start", description="Left blank, equal."
     )
+    undated_response_at: Probability = undated_response_field()
     link: Literal["logit", "probit"] = Field("logit", title="Link of the efficacy curve")
     correlated: Flag = Field(
         False,
@@ -116,9 +117,11 @@ class PlateauModelDesign(EfficacyDesign):
 
     def response_weights(self, history: History) -> list[float]:
         """For one group's evaluable patients: 1 once the response is known."""
-        half = self.response_window_days / 2
+        undated = self.response_window_days * self.undated_response_at
         timings = [
-            Timing(p.response, half if p.response_day is None else p.response_day, p.response_followup_days)
+            Timing(
+                p.response, undated if p.response_day is None else p.response_day, p.response_followup_days
+            )
             for p in history.patients
         ]
         return cheung_thall_weights(timings, self.response_window_days)

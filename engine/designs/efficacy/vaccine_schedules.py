@@ -34,6 +34,7 @@ class VaccineSchedules(EfficacyDesign):
     summary: ClassVar[str] = "Randomises between schedules in two stages, and picks the best immune response."
     agent_counts: ClassVar[tuple[int, ...]] = (0,)
     default_safety: ClassVar[dict[str, Any]] = {"no_skipping": False, "count_limit": {}}
+    screens_selection: ClassVar[bool] = False
 
     type: Literal["vaccine_schedules"] = "vaccine_schedules"
     agents: tuple[Agent, ...] = Field(
@@ -208,12 +209,7 @@ class VaccineSchedules(EfficacyDesign):
                 "inconclusive", "The trial is inconclusive: no acceptable schedule is clearly the best."
             )
         else:
-            why = (
-                "the only acceptable one"
-                if len(now.acceptable) == 1
-                else "better than any other acceptable one"
-            )
-            review.note("winner", f"{self.groups[now.winner]} is selected: that schedule is {why}.")
+            review.note("winner", f"{self.groups[now.winner]} wins.")
         return Verdict("complete")
 
     def _contenders(self, review: Review[VaccineFit]) -> Standing:
@@ -225,6 +221,10 @@ class VaccineSchedules(EfficacyDesign):
         aside.fit = review.fit
         winner = self._contenders(review).winner if self.judge(aside).action == "complete" else None
         return [] if winner is None else [Place(0, group=winner)]
+
+    def why_selected(self, review: Review[VaccineFit], place: Place) -> str:
+        alone = len(self._contenders(review).acceptable) == 1
+        return f"that schedule is {'the only acceptable one' if alone else 'better than any other acceptable one'}"
 
     def summarise(self, review: Review[VaccineFit]) -> list[DoseSummary]:
         """Within a stage every open schedule is admissible; the two tests apply when it ends."""

@@ -10,7 +10,7 @@ from engine.caching import cached_property
 from engine.decision import Action
 from engine.designs.base import Design, Family
 from engine.designs.populations.fits import TOXICITY, GroupsFit
-from engine.designs.populations.groups import OUTCOMES_TO_CLOSE, Groups
+from engine.designs.populations.groups import Groups
 from engine.designs.populations.guidelines import Guideline, Route, describe_routes, routes, still_needed
 from engine.designs.populations.standing import NOT_MEASURED, Offer, Outlook, Standing
 from engine.designs.populations.tallies import Statistics, Tally
@@ -24,7 +24,7 @@ from engine.review import Place, Review, Verdict
 from engine.rules.gates import wait_for
 from engine.rules.safety import Objection
 from engine.spec import Count, Flag, Name
-from engine.wording import listed, percent
+from engine.wording import counted, listed, percent
 
 MAX_SAMPLED_LEVELS = 12
 _REMEMBERED_FITS = 1000
@@ -50,6 +50,11 @@ class PopulationDesign(Design):
         "one in each of three other populations. Left blank, m/1(m+1), or 321 for the CRM with four or more.",
     )
     m: Count = Field(3, title="The guideline's m")
+    outcomes_to_close: Count = Field(
+        3,
+        title="DLT outcomes needed to close a population",
+        description="Its own. Until then the design's tests cannot close it; the safety limits can.",
+    )
 
     def defaults(self) -> dict[str, Any]:
         found = super().defaults()
@@ -225,7 +230,7 @@ class PopulationDesign(Design):
         if cell is None:
             stays_open = (
                 f"No dose is acceptable, but a population closes only on a result of its own, once it has "
-                f"{OUTCOMES_TO_CLOSE}. Its next patient gets the lowest dose, {lowest}."
+                f"{self.outcomes_to_close}. Its next patient gets the lowest dose, {lowest}."
             )
             reasons = [*reasons, ("stays_open", stays_open)]
         elif standing.last is None:
@@ -250,6 +255,18 @@ class PopulationDesign(Design):
             s.group: self.pick(s, s.selectable) for s in groups.standings if s.group not in groups.closed
         }
         return [Place(cell, group=group) for group, cell in picks.items() if cell is not None]
+
+    def bars_selection(self, standing: Standing, cell: int) -> Objection | None:
+        return standing.bars_selection(cell)
+
+    def left_out(self, review: Review[GroupsFit]) -> list[tuple[Place, Objection]]:
+        groups = Groups.of(self, review)
+        return [
+            (Place(cell, group=standing.group), why)
+            for standing in groups.standings
+            for cell in standing.tried
+            if standing.group not in groups.closed and (why := self.bars_selection(standing, cell))
+        ]
 
     # What it shows
 
@@ -310,7 +327,7 @@ class PopulationDesign(Design):
             f"a DLT outcome of its own is pending. Each starts at the lowest dose and never skips one.{guideline}"
         )
         yield (
-            f"A population closes when {OUTCOMES_TO_CLOSE} of its patients have DLT outcomes and the rule, fitted on "
+            f"A population closes when it has {counted(self.outcomes_to_close, 'DLT outcome')} and the rule, fitted on "
             "all patients up to its own latest, offers it no dose; until then, one that is offered none gets the "
             "lowest. The trial stops when all are closed. The safety limits apply to each population separately."
         )

@@ -14,8 +14,6 @@ from engine.rules.safety import Objection
 if TYPE_CHECKING:
     from engine.designs.populations.base import PopulationDesign
 
-OUTCOMES_TO_CLOSE = 3
-
 
 class Groups:
     def __init__(self, design: "PopulationDesign", review: Review[GroupsFit]) -> None:
@@ -41,7 +39,7 @@ class Groups:
         return {standing.group: why for standing in self.standings if (why := self._why_closed(standing))}
 
     def _why_closed(self, now: Standing) -> list[Objection]:
-        if sum(self.tally.known[now.group]) >= OUTCOMES_TO_CLOSE:
+        if sum(self.tally.known[now.group]) >= self._design.outcomes_to_close:
             why = self._design.why_no_dose(self._at_own_latest_outcome(now))
             if why is not None:
                 return why

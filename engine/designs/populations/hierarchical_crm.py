@@ -185,6 +185,10 @@ class HierarchicalCrm(PopulationDesign):
         rates, errors = standing.outlook.toxicity
         return standing.review.closest(cells, rates, max(errors[c] for c in cells)) if cells else None
 
+    def why_selected(self, review: Review[GroupsFit], place: Place) -> str:
+        rate = percent(review.fit.means(TOXICITY, place.group).values[place.cell])
+        return f"of the eligible doses, its estimated DLT rate of {rate} is the closest to the target"
+
     def why_no_dose(self, standing: Standing) -> list[Objection] | None:
         # Every review asks this of every group, and only the lowest level matters to it.
         objection = standing.too_toxic(0)

@@ -22,7 +22,7 @@ from engine.figures import Figure
 from engine.history import History
 from engine.posterior.fit import Effort
 from engine.posterior.mcmc import Hierarchy
-from engine.review import Review
+from engine.review import Place, Review
 from engine.rules.safety import Objection
 from engine.spec import NonNegative, Probability
 from engine.wording import listed, percent
@@ -140,6 +140,26 @@ class HierarchicalEffTox(PopulationDesign, EfficacyDesign):
             cells, lambda c: success.values[c] - self.penalty * toxicity.values[c], error=error
         )
 
+    def bars_selection(self, standing: Standing, cell: int) -> Objection | None:
+        unsafe = super().bars_selection(standing, cell)
+        if unsafe or self._active(standing, [cell]):
+            return unsafe
+        value, limit, _ = self._efficacy(standing.outlook, cell)
+        return "efficacy_test", (
+            f"{self.grid.labels[cell]} is not active enough: its {self._efficacy_measure} is {percent(value)} "
+            f"(over {percent(limit)} needed)."
+        )
+
+    def why_selected(self, review: Review[GroupsFit], place: Place) -> str:
+        chance = percent(review.fit.means(SUCCESS, place.group).values[place.cell])
+        return (
+            f"of the eligible doses it is best{self._net}, with a {chance} chance of a response without a DLT"
+        )
+
+    @property
+    def _net(self) -> str:
+        return f", after a penalty of {self.penalty:g} times the DLT rate" if self.penalty else ""
+
     def offer(self, standing: Standing) -> Offer:
         cells, last, labels = standing.reachable, standing.last, self.grid.labels
         if not cells or last is None:
@@ -159,10 +179,9 @@ class HierarchicalEffTox(PopulationDesign, EfficacyDesign):
         cell = self.pick(standing, cells)
         if cell is None:
             return Offer(None, [self._inactive(standing), *standing.what_bars_more])
-        net = f", after a penalty of {self.penalty:g} times the DLT rate" if self.penalty else ""
         text = (
-            f"Of the acceptable doses allowed, {labels[cell]} is best{net}: its chance of a response without a DLT "
-            f"is {percent(standing.outlook.success.values[cell])}."
+            f"Of the acceptable doses allowed, {labels[cell]} is best{self._net}: its chance of a response without "
+            f"a DLT is {percent(standing.outlook.success.values[cell])}."
         )
         return Offer(cell, [("model", text), *(standing.what_bars_more if cell == cells[-1] else [])])
 

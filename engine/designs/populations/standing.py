@@ -8,15 +8,13 @@ from engine.designs.populations.guidelines import Route, still_needed
 from engine.designs.populations.tallies import Tally
 from engine.posterior.mcmc import Convergence
 from engine.review import TIE, Review
-from engine.rules.safety import Objection
+from engine.rules.safety import Objection, screened_out
 from engine.wording import percent
 
 if TYPE_CHECKING:
     from engine.designs.populations.base import PopulationDesign
 
 NOT_MEASURED = Measured((), ())
-# A dose is not selected when the model is this sure that it exceeds the target.
-_TOO_SURE_TO_SELECT = 0.9
 
 
 class Outlook(NamedTuple):
@@ -127,10 +125,12 @@ class Standing:
         """Why the reachable cells end where they do."""
         return self.toxic[1] if self.toxic[0] <= self.ceiling[0] + 1 else [self.ceiling[1]]
 
+    def bars_selection(self, cell: int) -> Objection | None:
+        if cell >= self.toxic[0]:
+            return self.toxic[1][0]
+        chances, errors = self.outlook.too_toxic
+        return screened_out(self.review, self.design.grid.labels[cell], chances[cell], errors[cell])
+
     @property
     def selectable(self) -> list[int]:
-        return [
-            cell
-            for cell in self.tried
-            if cell < self.toxic[0] and not self.exceeds(self.outlook.too_toxic, cell, _TOO_SURE_TO_SELECT)
-        ]
+        return [cell for cell in self.tried if not self.bars_selection(cell)]

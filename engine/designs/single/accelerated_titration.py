@@ -39,6 +39,11 @@ class AcceleratedTitration(StagedDesign):
     step: Count = Field(
         1, title="Levels gained at a time", description="While patients are treated singly.", le=5
     )
+    grade2_limit: Count = Field(
+        2,
+        title="Patients with grade 2 or worse that end the acceleration",
+        description="Any DLT ends it too.",
+    )
     intra_patient: Flag = Field(
         False,
         title="Escalate within a patient",
@@ -60,8 +65,8 @@ class AcceleratedTitration(StagedDesign):
     def _why_slowed(self, history: History) -> str | None:
         if any(history.dlts):
             return "a DLT has been seen"
-        if _moderate(history) >= 2:
-            return "two patients have had a toxicity of grade 2 or worse"
+        if _moderate(history) >= self.grade2_limit:
+            return f"a toxicity of grade 2 or worse has been seen in {counted(_moderate(history), 'patient')}"
         at_top = history.treated[-1] if history.cohorts else self.start_cell == self.grid.size - 1
         return "the top level has been reached" if at_top else None
 
@@ -70,10 +75,11 @@ class AcceleratedTitration(StagedDesign):
         if why := self._why_slowed(history):
             review.note("acceleration", f"The 3+3 rule applies, since {why}.")
             return super().propose(review, limits)
+        moderate = counted(_moderate(history), "patient") if _moderate(history) else "no patient"
         review.note(
             "acceleration",
-            f"There has been no DLT, and {counted(_moderate(history), 'patient')} with a toxicity of grade 2 or "
-            f"worse (two end the acceleration): one patient is treated, {counted(self.step, 'level')} up.",
+            f"There has been no DLT, and {moderate} with a toxicity of grade 2 or worse (acceleration ends at "
+            f"{self.grade2_limit}), which calls for one patient, at most {counted(self.step, 'level')} up.",
         )
         reach = range(current + 1, min(current + self.step + 1, self.grid.size))
         return Limits(review, may_skip=True).choose(max, reach)
@@ -118,13 +124,14 @@ class AcceleratedTitration(StagedDesign):
             ["Patient", "First-cycle dose", "Worst grade", "May receive"],
             rows,
         )
+        moderate = f"{counted(self.grade2_limit, 'patient')} with grade 2 or worse"
         single = Table(
             "Decision table while accelerating",
             "One patient a level. Acceleration also ends at the top level.",
             ["Seen so far", "Decision"],
             [
-                ["No DLT; at most one patient with grade 2 or worse", f"Go up {counted(self.step, 'level')}"],
-                ["A DLT, or two patients with grade 2 or worse", "Fill this level to 3, then follow 3+3"],
+                [f"No DLT; fewer than {moderate}", f"Go up {counted(self.step, 'level')}"],
+                [f"A DLT, or {moderate}", "Fill this level to 3, then follow 3+3"],
             ],
         )
         chart, *tables = super().figures(history, decision)
@@ -137,7 +144,8 @@ class AcceleratedTitration(StagedDesign):
         )
         yield (
             f"Patients are first treated singly, going up {counted(self.step, 'level')} at a time, until the first "
-            "DLT, the second patient with a toxicity of grade 2 or worse, or the top level. That level is then "
-            f"filled to three patients and the 3+3 rule takes over.{within if self.intra_patient else ''}"
+            f"DLT, {counted(self.grade2_limit, 'patient')} with a toxicity of grade 2 or worse, or the top level. "
+            f"That level is then filled to three patients and the 3+3 rule takes over."
+            f"{within if self.intra_patient else ''}"
         )
         yield from super().describe_method()

@@ -99,7 +99,7 @@ class Blrm(ModelBasedDesign):
         return f"the chance that its DLT rate lies from {low} to {high} is {chance}"
 
     def criterion(self, review: Review[Any], cell: int) -> str:
-        return super().criterion(review, cell) if self.choose == "closest" else "the greatest of any dose"
+        return super().criterion(review, cell) if self.choose == "closest" else "which is the greatest"
 
     def details(self, review: Review[Any]) -> dict[str, Any]:
         def bands(cell: int) -> list[float]:

@@ -59,7 +59,7 @@ class Boin(BoinBoundaries, SteppingDesign, LateOnsetDesign):
             review.note(
                 "boin",
                 f"DLTs have been seen in only {seen} of all treated there, under the {percent(self.target)} "
-                "target, so the dose does not go down.",
+                "target, which calls for staying.",
             )
             return 0
         return direction

@@ -292,7 +292,7 @@ class Crm(ModelBasedDesign):
         seen = "Every outcome so far is a DLT" if toxic else "There has been no DLT"
         review.note(
             "start_up",
-            f"{seen}, so the likelihood has no maximum yet and the rule is one level {'down' if toxic else 'up'}.",
+            f"{seen}, so the likelihood has no maximum yet, which calls for going {'down' if toxic else 'up'}.",
         )
         return one_level(review, limits, -1 if toxic else 1)
 

@@ -26,7 +26,7 @@ from engine.review import Place, Review, Verdict
 from engine.rules.nets import Nets, patient_scores, scores_table
 from engine.rules.safety import Objection
 from engine.rules.stopping import LowestTooToxic, PatientsAtDose
-from engine.spec import Fraction, NonNegative, Spec
+from engine.spec import Fraction, NonNegative, Probability, Spec
 from engine.wording import counted, percent
 
 
@@ -63,6 +63,14 @@ class Ewoc(FeasibilityBound, ModelBasedDesign):
         title="Tolerances for rounding up",
         description="How far a dose may exceed the quantile, in the drug's unit, and how far its chance of being "
         "above the MTD may exceed the bound. Left blank, doses always round down.",
+    )
+    selection_quantile: Probability = Field(
+        0.5, title="Quantile of the MTD that is selected", description="0.5 is the posterior median."
+    )
+    near_lowest: Fraction = Field(
+        0.05,
+        title="Share of the range that counts as the lowest dose",
+        description="For the limit on observed DLTs, on a range without a step.",
     )
     priors: EwocPriors = Field(EwocPriors(), title="Priors")
 
@@ -146,7 +154,7 @@ class Ewoc(FeasibilityBound, ModelBasedDesign):
         return self._rounded(review, cells, self.next_alpha(review.history))
 
     def pick(self, review: Review[Any], cells: Sequence[int]) -> int:
-        return self._rounded(review, cells, 0.5)
+        return self._rounded(review, cells, self.selection_quantile)
 
     def merit(self, review: Review[Any], cell: int) -> str:
         return f"the chance that it is above the MTD is {percent(review.fit.p_above(cell, self.target))}"
@@ -169,6 +177,18 @@ class Ewoc(FeasibilityBound, ModelBasedDesign):
 
     def select(self, review: Review[Any]) -> list[Place]:
         return super().select(review) if self.grid.discrete else RangeRules(self, review).select()
+
+    def left_out(self, review: Review[Any]) -> list[tuple[Place, Objection]]:
+        return super().left_out(review) if self.grid.discrete else RangeRules(self, review).left_out()
+
+    def why_selected(self, review: Review[Any], place: Place) -> str:
+        quantile = self.agents[0].label(float(f"{review.fit.inner_quantile(self.selection_quantile):.4g}"))
+        return f"the {self._selected_quantile} of the MTD is {quantile}, which is rounded to an eligible dose"
+
+    @property
+    def _selected_quantile(self) -> str:
+        share = self.selection_quantile
+        return "posterior median" if share == 0.5 else f"posterior {percent(share)} quantile"
 
     def sufficient_statistics(self, history: History) -> Hashable | None:
         counts = super().sufficient_statistics(history)
@@ -232,6 +252,8 @@ class Ewoc(FeasibilityBound, ModelBasedDesign):
             f"and reach the target {measure} at the MTD. The priors are {self.priors.rho0} for toxicity at the "
             f"lowest dose and {self.priors.mtd} for the MTD. {self.describe_bound()} After each cohort of "
             f"{counted(self.cohort_size, 'patient')} the next receives that quantile of the MTD's posterior, "
-            f"{rounding}. The dose selected is the posterior median, rounded likewise."
+            f"{rounding}. The dose selected is the {self._selected_quantile}, rounded likewise."
         )
+        if self.safety.count_limit and not (self.grid.discrete or self.agents[0].step):
+            yield f"Doses in the lowest {percent(self.near_lowest)} of the range count as the lowest dose."
         yield from self.describe_follow_up()

@@ -13,7 +13,7 @@ from engine.history import History
 from engine.patients import Patient
 from engine.review import Place, Review, Verdict
 from engine.rules.gates import finish, safety_gate, sample_size_gate, wait_for
-from engine.rules.safety import Objection, incoherence, overdose_objection, steep_rise
+from engine.rules.safety import Objection, incoherence, overdose_objection, screened_out, steep_rise
 from engine.rules.stopping import PatientsAtDose
 from engine.wording import percent
 
@@ -21,8 +21,6 @@ if TYPE_CHECKING:
     from engine.designs.single.ewoc import Ewoc
 
 _LANDMARKS = 5
-# As a share of the range.
-_NEAR_LOWEST = 0.05
 
 
 def stepped(agent: Agent) -> Agent:
@@ -57,7 +55,8 @@ class RangeRules:
         low, high = self.agent.bounds
         if self.design.agents[0].step:
             return {}
-        return {low: [p for p in self.history.patients if p.amounts[0] <= low + _NEAR_LOWEST * (high - low)]}
+        reach = low + self.design.near_lowest * (high - low)
+        return {low: [p for p in self.history.patients if p.amounts[0] <= reach]}
 
     @cached_property
     def _too_many_dlts(self) -> tuple[float, Objection] | None:
@@ -169,10 +168,23 @@ class RangeRules:
             review.note("patients_at_dose", text)
         return finish(review) if fired else self._treat(dose, design.cohort_size)
 
+    def _screened(self, dose: float) -> Objection | None:
+        # Without a step, a hair either way is no close call.
+        error = None if self.design.agents[0].step else 0.0
+        return screened_out(self.review, self.agent.label(dose), self.review.fit.inner_cdf(dose), error)
+
     def select(self) -> list[Place]:
         if not self.history.known(0) or self.objection(self.lowest):
             return []
-        return [Place(0, amounts=(self._admissible_up_to(self._rounded(0.5)),))]
+        dose, screen = self._rounded(self.design.selection_quantile), self.design.safety.selection_screen
+        if screen and self._screened(dose):
+            dose = self.agent.round_down(self.review.fit.inner_quantile(screen))
+        return [Place(0, amounts=(self._admissible_up_to(dose),))]
+
+    def left_out(self) -> list[tuple[Place, Objection]]:
+        dose = self._rounded(self.design.selection_quantile)
+        why = self.objection(dose) or self._screened(dose)
+        return [(Place(0, amounts=(dose,)), why)] if why else []
 
     def summarise(self) -> list[DoseSummary]:
         fit = self.review.fit

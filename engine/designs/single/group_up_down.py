@@ -7,7 +7,7 @@ from pydantic import Field
 from scipy import optimize, special
 
 from engine.decision import Decision
-from engine.designs.single.stepping import MOVES, SteppingDesign, count_range
+from engine.designs.single.stepping import CALLS_FOR, MOVES, SteppingDesign, count_range
 from engine.errors import InputError
 from engine.figures import Figure, Table
 from engine.history import History
@@ -44,7 +44,7 @@ class GroupUpDown(SteppingDesign):
         review.note(
             "group_up_down",
             f"{dlts} of the last cohort's {counted(len(cohort), 'patient')} had a DLT (up with at most "
-            f"{self.lower}, down with {self.upper} or more): {MOVES[direction]}.",
+            f"{self.lower}, down with {self.upper} or more), which calls for {CALLS_FOR[direction]}.",
         )
         return direction
 

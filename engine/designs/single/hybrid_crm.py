@@ -14,7 +14,7 @@ from engine.caching import cached_property
 from engine.decision import Decision
 from engine.designs.base import Family
 from engine.designs.single.curves import Power
-from engine.designs.single.stepping import MOVES, SteppingDesign
+from engine.designs.single.stepping import CALLS_FOR, MOVES, SteppingDesign
 from engine.designs.skeleton import Skeleton, Spacing
 from engine.errors import InputError
 from engine.figures import Figure, Table
@@ -122,7 +122,11 @@ class HybridCrm(SteppingDesign):
         def explain(basis: str, chances: tuple[float, ...], move: int | None) -> None:
             shares = listed([percent(chance) for chance in chances])
             cutoff = percent(self.cutoff)
-            verdict = f"none exceeds {cutoff}" if move is None else f"one exceeds {cutoff}, so {MOVES[move]}"
+            verdict = (
+                f"none exceeds {cutoff}"
+                if move is None
+                else f"one exceeds {cutoff}, which calls for {CALLS_FOR[move]}"
+            )
             review.note(
                 "hybrid_crm",
                 f"{basis} the chances that its rate is below, near and above the target are {shares}: {verdict}.",
@@ -136,7 +140,7 @@ class HybridCrm(SteppingDesign):
             move = next(decided, None)
             explain("With all patients, through the model,", pooled, move)
         if move is None:
-            review.note("hybrid_crm", "The data are undecided, so the dose stays.")
+            review.note("hybrid_crm", "The data are undecided, which calls for staying.")
         return move or 0
 
     def details(self, review: Review[Any]) -> dict[str, Any]:

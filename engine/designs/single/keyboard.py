@@ -10,7 +10,7 @@ from scipy import special
 
 from engine.caching import cached_property
 from engine.decision import Decision
-from engine.designs.single.stepping import MOVES, SteppingDesign
+from engine.designs.single.stepping import CALLS_FOR, SteppingDesign
 from engine.errors import InputError
 from engine.figures import Figure
 from engine.history import History
@@ -81,7 +81,7 @@ class Keyboard(SteppingDesign):
             "keyboard",
             f"{self.seen_at(history, history.current)}. The strongest key is {percent(edges[key])} to "
             f"{percent(edges[key + 1])} (chance {percent(mass)}), which is {side}the target key of {low} to "
-            f"{high}: {MOVES[direction]}.",
+            f"{high} and calls for {CALLS_FOR[direction]}.",
         )
         return direction
 

@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 
 from engine.designs.base import Family
 from engine.designs.toxicity import LateOnsetDesign
-from engine.review import Review
+from engine.review import Place, Review
 from engine.rules.safety import Limits
 from engine.rules.stopping import LowestTooToxic, Rule
 from engine.wording import percent
@@ -30,6 +30,11 @@ class ModelBasedDesign(LateOnsetDesign):
     def criterion(self, review: Review[Any], cell: int) -> str:
         """Why that figure makes the cell the model's first choice."""
         return f"the closest to the {percent(self.target)} target"
+
+    def why_selected(self, review: Review[Any], place: Place) -> str:
+        return (
+            f"{self.merit(review, place.cell)}, {self.criterion(review, place.cell)} among the eligible doses"
+        )
 
     def note_first_choice(self, review: Review[Any], cell: int) -> None:
         review.note(

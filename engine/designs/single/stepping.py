@@ -13,6 +13,8 @@ from engine.wording import counted, percent
 
 _TABULATED_PATIENTS = 60
 MOVES = {1: "go up", 0: "stay", -1: "go down"}
+# A limit or an edge may yet bar the move, so a reason says only what the rule calls for.
+CALLS_FOR = {1: "going up", 0: "staying", -1: "going down"}
 
 
 def one_level(review: Review[Any], limits: Limits, direction: int) -> int:
@@ -41,6 +43,10 @@ class SteppingDesign(RuleBasedDesign):
         """1 to go up, 0 to stay, −1 to go down; notes why."""
 
     def propose(self, review: Review[Any], limits: Limits) -> int:
+        history = review.history
+        if self.waits_for_outcomes and not history.known(history.current):
+            # An open cohort can be asked how far down to go before it has an outcome.
+            return limits.step(history.current)
         return one_level(review, limits, self.direction(review))
 
     def _tabulated_sizes(self) -> range:

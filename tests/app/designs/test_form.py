@@ -171,7 +171,7 @@ def test_rows_are_added_and_removed_and_the_design_is_switched(person):
     page = press(
         page, "remove stopping.0", **{"stopping.1": "precision", "stopping.1:precision.width": "30%"}
     )
-    assert save(person, page, "A")["stopping"] == [{"rule": "precision", "width": 0.3}]
+    assert save(person, page, "A")["stopping"] == [{"rule": "precision", "min_outcomes": 6, "width": 0.3}]
     switched = save(person, press(page, "switch", other_type="boin"), "B")
     assert switched == load_design(example("boin") | {"target": 0.2}).to_dict()
     on_ranges = fields(press(page, "switch", other_type="combo_ewoc"))

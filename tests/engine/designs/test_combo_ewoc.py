@@ -110,4 +110,4 @@ def test_refusals(settings, field):
 
 def test_a_rule_that_fires_with_the_last_patient_is_reported():
     found = decision(KIND, SETTLED, max_patients=8, stopping=[{"rule": "contour_converged"}])
-    assert [reason.rule for reason in found.reasons] == ["max_patients", "contour_converged"]
+    assert [reason.rule for reason in found.reasons][:3] == ["max_patients", "contour_converged", "selection"]
