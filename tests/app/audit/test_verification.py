@@ -69,6 +69,22 @@ def test_a_rebuilt_chain_does_not_hide_a_forged_row(site):
         assert (first.entry, message in first.message) == (row.seq, True), first
 
 
+@pytest.mark.parametrize(
+    ("forge", "rehash", "answers"),
+    [
+        (shift_estimate(0.1), rebuilt, (True, False)),
+        (shift_estimate(0.1), lambda contents: contents, (False, None)),
+        (drop_a_patient, rebuilt, (False, None)),
+    ],
+)
+def test_the_two_questions_are_answered_apart(site, forge, rehash, answers):
+    site.trial().treat("1N")
+    contents = contents_of(site)
+    forge(contents.rows_of(Recommendation)[-1])
+    result = verify_contents(rehash(contents))
+    assert (result.ok, result.intact, result.reproduced) == (False, *answers)
+
+
 def test_the_last_bits_of_a_number_may_differ(site):
     site.trial().treat("1N")
     contents = contents_of(site)
@@ -125,6 +141,7 @@ def test_the_command_the_button_and_rest_name_the_first_failure(site, monkeypatc
     head = trial.get()["audit_head"]
     status, printed = command("--trial", "T1", "--anchor", head)
     assert (status, head in printed) == (0, True)
+    assert printed.endswith("intact? Yes.\nIs each recommendation reproduced? Yes.\nVerified.\n")
     assert [command("--trial", "T9")[0], command("--anchor", "abc")[0]] == [2, 2]
     assert ok(auditor.api.post(f"{trial.path}/verify", json={"anchor": head}))["ok"]
     assert ">Verified<" in auditor.submit(f"{trial.path}/audit/verify").text
@@ -139,7 +156,9 @@ def test_the_command_the_button_and_rest_name_the_first_failure(site, monkeypatc
     named = f"Trial T1, entry {first}: Its row in patient_versions has been changed."
     status, printed = command()
     assert (status, f"findings:\n{named}" in printed) == (1, True)
-    assert ok(auditor.api.post(f"{trial.path}/verify"))["findings"][0]["entry"] == first
+    assert "intact? No.\nIs each recommendation reproduced? Not known" in printed
+    answer = ok(auditor.api.post(f"{trial.path}/verify"))
+    assert (answer["findings"][0]["entry"], answer["intact"], answer["reproduced"]) == (first, False, None)
     assert f"<ol><li>{named}" in auditor.submit(f"{trial.path}/audit/verify").text
     # An administrator is on no team, and learns nothing of a trial.
     assert [chain["name"] for chain in ok(admin.api.post("/verify"))["chains"]] == ["Installation"]
