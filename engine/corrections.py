@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 from engine.designs.base import Design
 from engine.designs.registry import design_types
+from engine.history import History
 from engine.review import TIE, Place
 
 # `admissible` is that flag of each dose; `numbers` are the doses' estimates and the parameters.
@@ -22,9 +23,15 @@ class Correction:
     fields: tuple[DecisionField, ...]
     # Asked only of a design of those types.
     condition: Callable[[Any], bool] | None = None
+    # The data on which the two versions can differ, if not all.
+    arises_in: Callable[[Any, History], bool] | None = None
 
-    def covers(self, design: Design) -> bool:
-        return design.type in self.types and (self.condition is None or self.condition(design))
+    def covers(self, design: Design, history: History | None = None) -> bool:
+        return (
+            design.type in self.types
+            and (self.condition is None or self.condition(design))
+            and (history is None or self.arises_in is None or self.arises_in(design, history))
+        )
 
 
 def _goes_on_after_dlt_from_above_the_lowest(design: Any) -> bool:
@@ -65,6 +72,7 @@ CORRECTIONS = (
         version="0.2.0",
         fields=("action", "next"),
         condition=_goes_on_after_dlt_from_above_the_lowest,
+        arises_in=lambda _, history: any(history.dlts),
     ),
     Correction(
         name="fixed_counts",
@@ -72,6 +80,7 @@ CORRECTIONS = (
         types=("a_plus_b", "accelerated_titration", "three_plus_three"),
         version="0.2.0",
         fields=("action", "next", "selected", "admissible"),
+        arises_in=lambda design, history: len(design.in_stages(history).patients) < len(history.patients),
     ),
     Correction(
         name="backfill_in_zones",
@@ -79,6 +88,7 @@ CORRECTIONS = (
         types=("combo_mta",),
         version="0.2.0",
         fields=("action", "next", "admissible"),
+        arises_in=lambda _, history: any(patient.backfill for patient in history.patients),
     ),
     Correction(
         name="short_end_keys",
@@ -111,6 +121,6 @@ def _release(version: str) -> tuple[int, ...]:
     return tuple(int(part) for part in version.split(".")[:3] if part.isdigit())
 
 
-def corrections_since(version: str, design: Design) -> list[Correction]:
-    """Those that can change a decision which that version made for this design."""
-    return [c for c in CORRECTIONS if _release(c.version) > _release(version) and c.covers(design)]
+def corrections_since(version: str, design: Design, history: History | None = None) -> list[Correction]:
+    """Those that can change a decision which that version made for this design, and on this history if given."""
+    return [c for c in CORRECTIONS if _release(c.version) > _release(version) and c.covers(design, history)]

@@ -67,7 +67,7 @@ def differences(
         return []
     others = [decision.to_dict() for decision in decisions_within_error(design, history, seed)]
     possible = [values(other, others[0]["accuracy"]["error"]) for other in others]
-    corrections, found = corrections_since(version, design), list[Difference]()
+    corrections, found = corrections_since(version, design, history), list[Difference]()
     fields = {path: value.field for path, value in (then | now).items()}
     for path in differing:
         if any(_agree(other.get(path), then.get(path)) for other in possible):

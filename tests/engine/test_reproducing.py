@@ -51,7 +51,7 @@ FORGERIES = {
 }
 
 
-@pytest.mark.parametrize("kind", ["boin", "crm", "efftox"])
+@pytest.mark.parametrize("kind", ["boin", "crm", "efftox", "three_plus_three"])
 @pytest.mark.parametrize("path", FORGERIES)
 def test_a_forgery_cannot_plead_its_own_inaccuracy(kind, path):
     chosen = load_design(example(kind))
