@@ -112,6 +112,14 @@ class Trial:
                     )
                 )
 
+    def sign_for_holds(self):
+        """Approve the advice as the statistician, which a trial without approval allows while it is held."""
+        signed = {"recommendation_id": self.recommendation()["id"], "password": PASSWORD}
+        return ok(self.api.post(f"{self.path}/decisions/approve", json=signed))
+
+    def holds(self):
+        return [hold["kind"] for hold in self.get("/places")["holds"]]
+
     def get(self, path="", **parameters):
         return ok(self.api.get(self.path + path, params=parameters))
 

@@ -1,7 +1,7 @@
 """Reading and extending one audit chain and the rows that it vouches for."""
 
 import secrets
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, TypeVar, cast
 
 from sqlalchemy import select
@@ -13,6 +13,7 @@ from app.work import Work
 from engine.caching import cached_property
 
 Row = TypeVar("Row", bound=Recorded)
+Value = TypeVar("Value")
 Values = dict[str, Any]
 
 REDACTED = "[redacted]"
@@ -36,6 +37,7 @@ class Ledger:
         self._rows: dict[type[Recorded], list[Any]] = {}
         self._latest: dict[type[Recorded], Any] = {}
         self._texts: dict[str, str] = {}
+        self._worked_out: dict[str, tuple[int, Any]] = {}
 
     @cached_property
     def _chain(self) -> Chain:
@@ -63,6 +65,12 @@ class Ledger:
 
     def row(self, table: type[Row], seq: int) -> Row | None:
         return self.work.session.get(table, (self.chain_id, seq)) if 0 < seq <= self.tip.length else None
+
+    def worked_out(self, name: str, compute: Callable[[], Value]) -> Value:
+        """Computed once for this reader, and again only when the chain has grown."""
+        if name not in self._worked_out or self._worked_out[name][0] != self.tip.length:
+            self._worked_out[name] = self.tip.length, compute()
+        return cast(Value, self._worked_out[name][1])
 
     def keep_text(self, body: str | None) -> str | None:
         """Store free text where it can be redacted, and return the digest that stands for it."""

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import engine
 from app.audit.contents import Contents, RecordInMemory
 from app.audit.integrity import Fault, seeding_entry
-from app.conduct.offers import is_drawn
+from app.conduct.core.slots import is_drawn
 from app.patients.roster import engine_patients, roster
 from app.recommendations.currency import basis, data_hash
 from app.recommendations.tables import Recommendation
@@ -64,7 +64,7 @@ def _other_engine(row: Recommendation) -> str:
 
 
 def _input_is_the_record(then: RecordInMemory, row: Recommendation) -> bool:
-    version, patients = then.design_version, engine_patients(roster(then))
+    version, patients = then.design_version, engine_patients(roster(then, by_cohort=row.advice is not None))
     expected = basis(then), version.seq, patients, data_hash(version.design, patients)
     return (row.basis, row.design_seq, row.patients, row.data_hash) == expected
 

@@ -4,7 +4,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import engine
+from app.conduct.caps import cap_in_force
 from app.conduct.concealment import ShownDecision, concealed
+from app.conduct.core.slots import Slot
 from app.conduct.signatures import Signer, require_signer
 from app.conduct.tables import Amendment
 from app.errors import Conflict, Forbidden, NotFound
@@ -31,7 +33,7 @@ def propose(
     approval = approval or record.state.approval
     if approval not in APPROVALS:
         raise InputError("approval", f"Must be one of {', '.join(APPROVALS)}.")
-    if design.to_dict() == record.design_version.design and approval == record.state.approval:
+    if design.to_dict() == record.design.to_dict() and approval == record.state.approval:
         raise InputError("design", "This is the design in force; the amendment changes nothing.")
     _require_fits_record(record, design)
     reason = free_text("reason", reason, required="Say why the design is amended.")
@@ -46,6 +48,13 @@ def _require_fits_record(record: TrialRecord, design: Design) -> None:
     before, after = ([(agent.name, agent.unit) for agent in d.agents] for d in (record.design, design))
     if before != after:
         raise InputError("design.agents", "An amendment cannot change the drugs or their units.")
+    if (cap := cap_in_force(record)) and cap.dose:
+        capped = Slot(**cap.dose, group=next(iter(design.group_names), None))
+        if not capped.exists_in(design):
+            raise InputError(
+                "design.agents",
+                f"The dose is capped at {capped.dose_label(design)}. Keep that dose, or change the cap first.",
+            )
     for patient in engine_patients(roster(record)):
         try:
             admit(design, PatientRecord.read(patient))
@@ -93,8 +102,11 @@ class SettingChange:
 
 
 def changes(record: TrialRecord, amendment: Amendment) -> list[SettingChange]:
-    before = _flattened(record.design_version.design) | {"approval": record.state.approval}
-    after = _flattened(amendment.design or {}) | {"approval": amendment.approval}
+    # Both as loaded, so that a key which an earlier version did not store is no change.
+    before = _flattened(record.design.to_dict()) | {"approval": record.state.approval}
+    after = _flattened(engine.load_design(amendment.design or {}).to_dict()) | {
+        "approval": amendment.approval
+    }
     return [
         SettingChange(key, before.get(key), after.get(key))
         for key in before | after

@@ -3,7 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
-from app.conduct.offers import Offer, advice, is_drawn
+from app.conduct.core.slots import Slot, advice, is_drawn
+from app.conduct.reading import refits_of
 from app.conduct.tables import Reservation
 from app.trials.record import TrialRecord
 from engine import Decision, Design
@@ -22,8 +23,13 @@ class ShownDecision(Decision):
 
 def is_revealed(record: TrialRecord, recommendation_seq: int) -> bool:
     """Populations are drawn for separately, so a place must have been taken in each."""
+    drawn = record.rows(Reservation)
+    # A refit on the same data, such as after a note or an upgrade, makes the same draw.
+    data = {row.seq: row.data_hash for row in refits_of(record)} if drawn else {}
     used = {
-        row.offer["group"] for row in record.rows(Reservation) if row.recommendation_seq == recommendation_seq
+        row.offer["group"]
+        for row in drawn
+        if data.get(row.recommendation_seq, "") == data.get(recommendation_seq)
     }
     populations = record.design.group_names if used and record.design.agents else ()
     return (bool(used) and used.issuperset(populations)) or record.state.status in ("closed", "locked")
@@ -51,13 +57,13 @@ def shown_decision(
     )
 
 
-def offer_label(design: Design, offer: Offer, *, revealed: bool) -> str:
+def offer_label(design: Design, offer: Slot, *, revealed: bool) -> str:
     if revealed or not offer.randomised:
         return offer.label(design)
     return f"{CONCEALED} ({offer.group})" if offer.group and design.agents else CONCEALED
 
 
-def advice_in_words(design: Design, course: str, offers: Sequence[Offer], *, revealed: bool = False) -> str:
+def advice_in_words(design: Design, course: str, offers: Sequence[Slot], *, revealed: bool = False) -> str:
     places = (
         f"{offer_label(design, o, revealed=revealed)} for {counted(o.patients, 'patient')}" for o in offers
     )

@@ -5,10 +5,11 @@ from typing import Any, cast, get_args
 from fastapi import Request, Response
 
 from app.conduct import decisions
+from app.conduct.core.slots import Course
 from app.conduct.dose_fields import dose_slots, field_names, typed_doses
 from app.conduct.headline import recommended
 from app.conduct.standing import Standing
-from app.conduct.tables import Course
+from app.conduct.ticks import hold_ticks, require_ticks
 from app.conduct.views import DecisionOut
 from app.recommendations.refits import settled
 from app.trials.figures import dose_table, trial_figures
@@ -37,6 +38,8 @@ def _page(request: Request, record: TrialRecord, form: Form) -> Response:
         recommended=recommended(standing),
         signed=DecisionOut.of(record, standing.signed) if standing.signed else None,
         needs_second_person=recommendation is not None and decisions.entered_the_data(record, recommendation),
+        refusal=decisions.why_not_to_sign(standing),
+        ticks=hold_ticks(standing),
         slots=slots,
         figures=trial_figures(standing)[:1],
         dose_table=dose_table(standing.design, decision) if decision and decision.doses else None,
@@ -57,6 +60,8 @@ def decide(request: Request, record: Signing, form: Posted) -> Response:
             raise InputError("choice", "Choose one.")
         if doses and form["choice"] != "treat":
             raise InputError("choice", "A dose is filled in below. Choose to treat at it, or clear it.")
+    with form.attempt():
+        require_ticks(Standing(record), form)
     if not form.errors:
         with form.attempt(field_names(doses)):
             signed: dict[str, Any] = {

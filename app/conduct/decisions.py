@@ -6,16 +6,21 @@ from typing import Any
 
 from app.audit.hashing import row_hash
 from app.conduct.concealment import advice_in_words
-from app.conduct.offers import Offer, admissible, advice
-from app.conduct.signatures import Signer
+from app.conduct.core.slots import Course, Slot, admissible, advice
+from app.conduct.places import move_all
+from app.conduct.signatures import Signer, signing_permission
 from app.conduct.standing import Standing
-from app.conduct.tables import Course, DoseDecision
+from app.conduct.summaries import alert_summary
+from app.conduct.tables import DoseDecision
 from app.errors import Conflict, Forbidden
 from app.patients.tables import PatientVersion
 from app.recommendations.tables import Recommendation
 from app.text import free_text
 from app.trials.record import TrialRecord
+from app.trials.roles import Permission
 from engine import InputError
+from engine.decision import Alert
+from engine.rules.alerts import alerts_on
 
 
 def approve(
@@ -26,9 +31,11 @@ def approve(
     reason: str | None = None,
     replaces: int | None = None,
 ) -> DoseDecision:
-    recommendation = _signable(record, recommendation_id, replaces)
-    course, offers = advice(recommendation.decision or {})
-    return _decide(record, recommendation, course, offers, password, reason=free_text("reason", reason))
+    standing = _signable(record, recommendation_id, replaces)
+    assert standing.advice is not None
+    course, slots = standing.advice
+    slots = [slot.capped(standing.conduct.cap) for slot in slots]
+    return _decide(standing, course, slots, password, reason=free_text("reason", reason))
 
 
 def override(
@@ -43,70 +50,99 @@ def override(
     replaces: int | None = None,
 ) -> DoseDecision:
     """Each of `doses` has a level or a dose, a group if the design has them, and a number of patients."""
-    recommendation = _signable(record, recommendation_id, replaces)
+    standing = _signable(record, recommendation_id, replaces)
     reason = free_text("reason", reason, required="An override needs a reason.")
-    offers = _checked_offers(record, course, doses)
-    risk = " ".join(_risks(record, recommendation.decision or {}, offers)) or None
+    slots = _checked_slots(standing, course, doses)
+    alerts, risks = alerts_of(standing, slots), _risks(standing, slots)
+    risk = " ".join(risks) or None
     if risk and not acknowledge:
-        raise InputError("acknowledge", f"{risk} Acknowledge this to go ahead.")
-    return _decide(
-        record, recommendation, course, offers, password, reason=reason, overriding=True, risk=risk
+        warnings = " ".join([risk, *(alert.text for alert in alerts)])
+        raise InputError("acknowledge", f"{warnings} Acknowledge this to go ahead.")
+    # A dose within the advice needs no acknowledgement, and so accepts only the advice's own alerts.
+    accepted = alerts if risk else []
+    row = _decide(
+        standing, course, slots, password, reason=reason, overriding=True, risk=risk, alerts=accepted
     )
+    move_all(record)
+    return row
 
 
-def _checked_offers(record: TrialRecord, course: Course, doses: Sequence[Mapping[str, Any]]) -> list[Offer]:
+def alerts_of(standing: Standing, doses: Sequence[Slot], *, complete: bool = False) -> list[Alert]:
+    places = [dose.place(standing.design) for dose in doses]
+    return alerts_on(standing.design, standing.history, places, complete=complete)
+
+
+def _checked_slots(standing: Standing, course: Course, doses: Sequence[Mapping[str, Any]]) -> list[Slot]:
     if bool(doses) != (course == "treat"):
         raise InputError("doses", "Give a dose to treat at, and none to wait, stop or complete.")
-    offers = []
+    design, cap, slots = standing.design, standing.conduct.cap, []
     for index, given in enumerate(doses):
         try:
             if given["patients"] < 1:
                 raise InputError("patients", "Must be at least 1.")
-            offers.append(Offer.checked(record.design, given, given["patients"]))
+            slots.append(Slot.checked(design, given, given["patients"]))
+            if cap and not slots[-1].capped(cap).same_dose(slots[-1]):
+                raise InputError("dose", f"The dose is capped at {cap.label(design)}. Lift the cap first.")
         except InputError as error:
             raise error.under(f"doses.{index}") from None
-    room = max(record.design.max_patients - Standing(record).evaluable, 0)
-    if sum(offer.patients for offer in offers) > room:
+    room = max(design.max_patients - standing.evaluable, 0)
+    if sum(slot.patients for slot in slots) > room:
         raise InputError(
             "doses.0.patients", f"The sample size leaves room for {room}; more needs an amendment."
         )
-    return offers
+    return slots
 
 
-def _risks(record: TrialRecord, decision: Mapping[str, Any], offers: Sequence[Offer]) -> list[str]:
-    _, advised = advice(decision)
-    risks = []
-    for offer in offers:
-        label, comparable = (
-            offer.label(record.design),
-            [entry for entry in advised if entry.group == offer.group],
-        )
+def _risks(standing: Standing, slots: Sequence[Slot]) -> list[str]:
+    assert standing.recommendation is not None
+    decision, risks = standing.recommendation.decision or {}, []
+    for slot in slots:
+        label = slot.label(standing.design)
+        comparable = [entry for entry in advice(decision)[1] if entry.same_queue(slot)]
         # Saying whether the dose is above a concealed draw would give the draw away.
-        if any(entry.randomised for entry in (comparable if record.design.agents else advised)):
+        if any(entry.randomised for entry in comparable):
             risks.append(f"{label} replaces a randomised assignment, and may be above it.")
-        elif not comparable:
+        elif not any(entry.group == slot.group for entry in comparable):
             risks.append(
-                f"The design recommends treating nobody{' in this group' if offer.group else ''} now."
+                f"The design recommends treating nobody{' in this group' if slot.group else ''} now."
             )
-        elif not any(map(offer.not_above, comparable)):
+        elif not any(map(slot.not_above, comparable)):
             risks.append(f"{label} is above the recommended dose.")
-        if not admissible(decision, offer):
+        if not admissible(decision, slot):
             risks.append(f"{label} is ruled out by the design.")
     return risks
 
 
-def _signable(record: TrialRecord, recommendation_id: int, replaces: int | None) -> Recommendation:
+def why_not_to_sign(standing: Standing) -> str | None:
+    """Where no approval is needed, the statistician signs what the trial waits for, so that one person can run it."""
+    record, last = standing.record, standing.signed_in_force
+    if record.may(Permission.SIGN):
+        return None
+    if not record.may(signing_permission(record)):
+        return "Only an investigator can sign a dose decision."
+    own = last is not None and last.author == record.work.actor.name
+    if standing.conduct.halted and not own:
+        return "Only an investigator can lift a halt that someone else has signed."
+    if not (standing.awaits_signature or own):
+        return "Nothing awaits a signature, and only an investigator can decide otherwise."
+    return None
+
+
+def _signable(record: TrialRecord, recommendation_id: int, replaces: int | None) -> Standing:
     """`replaces` is the last decision that the signer saw, or 0 for none. Lifting a halt must name it."""
     record.require_status("active", "suspended", to="sign a dose decision")
     standing = Standing(record)
+    recommendation_to_sign(standing, recommendation_id)
+    if why := why_not_to_sign(standing):
+        raise Forbidden(why)
     last = standing.signed.seq if standing.signed else 0
-    if replaces is None and standing.halted:
+    if replaces is None and standing.conduct.halted:
         raise Conflict(
             f"An investigator has halted enrolment. To decide otherwise, name that decision: replaces = {last}."
         )
     if replaces not in (None, last):
         raise Conflict("Someone has signed a decision since you opened this. Read it before you sign.")
-    return recommendation_to_sign(standing, recommendation_id)
+    return standing
 
 
 def recommendation_to_sign(standing: Standing, recommendation_id: int) -> Recommendation:
@@ -133,16 +169,19 @@ def entered_the_data(record: TrialRecord, recommendation: Recommendation) -> boo
 
 
 def _decide(
-    record: TrialRecord,
-    recommendation: Recommendation,
+    standing: Standing,
     course: Course,
-    offers: Sequence[Offer],
+    slots: Sequence[Slot],
     password: str,
     *,
     reason: str | None,
     overriding: bool = False,
     risk: str | None = None,
+    alerts: Sequence[Alert] = (),
 ) -> DoseDecision:
+    record, recommendation, shown = standing.record, standing.recommendation, standing.decision
+    assert recommendation is not None
+    assert shown is not None
     signer = Signer(record, password)
     advised_course, advised = advice(recommendation.decision or {})
     row = DoseDecision(
@@ -151,18 +190,21 @@ def _decide(
         data_hash=recommendation.data_hash,
         basis=recommendation.basis,
         advised_course=advised_course,
-        advised_offers=[offer.to_dict() for offer in advised],
+        advised_offers=[slot.to_dict() for slot in advised],
         course=course,
-        offers=[offer.to_dict() for offer in offers],
+        offers=[slot.to_dict() for slot in slots],
         override=overriding,
         acknowledged=risk,
         nonce=secrets.token_hex(16),
         reason_digest=record.keep_text(reason),
+        holds=[{"kind": hold.kind, "text": hold.text} for hold in standing.holds],
+        alerts=[alert_summary(alert.model_dump(mode="json")) for alert in (*shown.alerts, *alerts)],
     )
     new = {
         "recommended": advice_in_words(record.design, advised_course, advised),
-        "decided": advice_in_words(record.design, course, offers),
+        "decided": advice_in_words(record.design, course, slots),
         "acknowledged": risk,
+        "holds_lifted": [hold.text for hold in standing.holds],
     }
     record.append(
         "decision.overridden" if overriding else "decision.approved",

@@ -5,10 +5,10 @@ from typing import Annotated
 from fastapi import Query
 from pydantic import Field
 
-from app.conduct import decisions, places
-from app.conduct.bodies import DoseChoice, Signed
+from app.conduct import caps, decisions, places
+from app.conduct.bodies import DoseChoice, Explained, Signed
+from app.conduct.core.slots import Course
 from app.conduct.standing import Standing
-from app.conduct.tables import Course
 from app.conduct.views import DecisionOut, PlacesOut, ReservationOut, signed_decisions
 from app.text import FreeText
 from app.web.guards import Conducting, Entering, Signing, Viewing
@@ -52,6 +52,14 @@ class Backfill(DoseChoice, Signed):
     patients: int = Field(strict=True, ge=0, le=100, description="0 closes the places at this dose.")
 
 
+class Capping(DoseChoice, Signed, Explained):
+    """The highest dose to give, in every group."""
+
+
+class Uncapping(Signed, Explained):
+    pass
+
+
 @router.get("/trials/{code}/decisions")
 def list_decisions(record: Viewing, cursor: Cursor = None, limit: Limit = DEFAULT_LIMIT) -> Page[DecisionOut]:
     """Oldest first."""
@@ -77,9 +85,13 @@ def read_places(record: Viewing, as_of: AsOf = None) -> PlacesOut:
 
 @router.post("/trials/{code}/places", status_code=201)
 def reserve_place(body: PlaceRequest, record: Entering) -> ReservationOut:
-    """The reply gives the dose, revealing it if it was randomised. The same patient again gets the same place."""
+    """The reply gives the dose, revealing it if it was randomised.
+
+    The same patient again gets the same place or, if that is on hold, is moved to the decided dose.
+    """
     reservation = places.reserve(record, patient_id=body.patient_id, site=body.site, wanted=body.model_dump())
-    return ReservationOut.of(Standing(record), reservation)
+    standing = Standing(record)
+    return next(ReservationOut.of(standing, b) for b in standing.bookings if b.seq == reservation.seq)
 
 
 @router.delete("/trials/{code}/places/{patient_id:path}", status_code=204)
@@ -90,4 +102,17 @@ def release_place(patient_id: str, reason: Annotated[str, Query()], record: Ente
 @router.post("/trials/{code}/backfill")
 def offer_backfill(body: Backfill, record: Conducting) -> PlacesOut:
     places.offer_backfill(record, body.model_dump(), patients=body.patients, password=body.password)
+    return PlacesOut.of(Standing(record))
+
+
+@router.post("/trials/{code}/cap")
+def cap_dose(body: Capping, record: Conducting) -> PlacesOut:
+    """Until the cap is lifted, any higher dose that is advised or was signed is given at the cap."""
+    caps.set_cap(record, body.model_dump(), reason=body.reason, password=body.password)
+    return PlacesOut.of(Standing(record))
+
+
+@router.post("/trials/{code}/cap/lift")
+def lift_cap(body: Uncapping, record: Conducting) -> PlacesOut:
+    caps.set_cap(record, None, reason=body.reason, password=body.password)
     return PlacesOut.of(Standing(record))

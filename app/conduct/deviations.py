@@ -1,9 +1,11 @@
 """Departures from the protocol. They are flagged and never refused: what happened must be recordable."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 
-from app.conduct.offers import Offer, stored_offers
+from app.conduct.core.slots import Slot
+from app.conduct.reading import conduct_of
 from app.patients.entry import engine_input
 from app.patients.roster import is_evaluable
 from app.patients.tables import PatientVersion
@@ -14,28 +16,30 @@ from engine.wording import counted, listed
 
 
 def deviations(record: TrialRecord, patient: PatientVersion) -> list[str]:
-    design = record.design
-    given, data = Offer.of_patient(patient.data), engine_input(patient.data)
-    of_kind = [offer for offer in stored_offers(patient.expected) if offer.backfill == given.backfill]
-    expected = [offer for offer in of_kind if offer.group == given.group or not design.agents]
-    found = []
-    if not expected:
-        found.append(
-            f"Recorded when no {'backfill ' if given.backfill else ''}place was open for this patient."
-        )
-    elif not any(map(given.same_dose, expected)):
-        decided = listed([offer.dose_label(design) for offer in expected], "or")
-        found.append(f"Given {given.dose_label(design)} when the decided dose was {decided}.")
+    conduct, data = conduct_of(record), engine_input(patient.data)
+    found = list(_of_dose(record.design, patient, conduct.expected.get(patient.patient_id)))
+    if pause := conduct.observed.dosed_in_pause(conduct.observed.patients[patient.patient_id]):
+        found.append(f"First dosed {pause}.")
     window = _window_when_recorded(record, patient)
-    if data.get("dlt") is False and data.get("followup_days", window) < window and is_evaluable(patient):
-        found.append(
-            f"Counted as free of DLT after {data['followup_days']:g} of the window's {counted(window, 'day')}."
-        )
+    observed = data.get("followup_days", window)
+    if data.get("dlt") is False and observed < window and is_evaluable(patient):
+        found.append(f"Counted as free of DLT after {observed:g} of the window's {counted(window, 'day')}.")
     if data.get("dlt_day", 0) > window:
         found.append(
             f"The DLT on day {data['dlt_day']:g} is counted, though the window is {counted(window, 'day')}."
         )
     return found
+
+
+def _of_dose(design: Design, patient: PatientVersion, open_then: Sequence[Slot] | None) -> Iterator[str]:
+    """Nothing is said of a patient whom the refit under way has yet to judge."""
+    given = Slot.of_patient(patient.data)
+    expected = [slot for slot in open_then or () if slot.same_queue(given)]
+    if open_then is not None and not expected:
+        yield f"Recorded when no {'backfill ' if given.backfill else ''}place was open for this patient."
+    elif expected and not any(map(given.same_dose, expected)):
+        decided = listed(list(dict.fromkeys(slot.dose_label(design) for slot in expected)), "or")
+        yield f"Given {given.dose_label(design)} when the decided dose was {decided}."
 
 
 def _window_when_recorded(record: TrialRecord, patient: PatientVersion) -> float:

@@ -1,19 +1,19 @@
 """The first thing a clinician reads about a trial, and what needs someone's attention."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from app import clock
 from app.conduct.amendments import pending_amendment
 from app.conduct.concealment import CONCEALED, COURSES, is_revealed
+from app.conduct.core.holds import STOP
+from app.conduct.core.slots import Course, Slot
 from app.conduct.deviations import overdue
 from app.conduct.life_cycle import final_dose_is_challenged, selected_doses
-from app.conduct.offers import Offer
 from app.conduct.standing import Standing
-from app.conduct.tables import Course
 from app.redcap.status import redcap_warnings
-from engine.wording import counted
+from engine.wording import counted, listed
 
 Kind = Literal["idle", "computing", "failed", "review", "decided", "proposal", "wait", "stop", "complete"]
 
@@ -35,9 +35,11 @@ class Headline:
     words: str = ""
     doses: list[DoseLine] = field(default_factory=list)
     detail: str = ""
+    # Backfill that is open beside it.
+    backfill: list[DoseLine] = field(default_factory=list)
 
 
-def dose_line(standing: Standing, offer: Offer, *, revealed: bool = True, places: bool = True) -> DoseLine:
+def dose_line(standing: Standing, offer: Slot, *, revealed: bool = True, places: bool = True) -> DoseLine:
     design, patients = standing.design, offer.patients if places else None
     group = offer.group if design.agents else None
     if offer.randomised and not revealed:
@@ -58,7 +60,7 @@ def headline(standing: Standing) -> Headline:
     if state.status == "draft":
         return Headline("idle", "Draft", "Not started", detail="Check the design, then activate the trial.")
     if state.final_doses is not None:
-        doses = [dose_line(standing, Offer(**dose), places=False) for dose in state.final_doses]
+        doses = [dose_line(standing, Slot(**dose), places=False) for dose in state.final_doses]
         return Headline("complete", "Final dose", "" if doses else "No dose declared", doses)
     if state.status == "suspended":
         return Headline(
@@ -71,19 +73,40 @@ def headline(standing: Standing) -> Headline:
     if standing.recommendation and standing.recommendation.failure:
         detail = f"The data is saved, but the model could not be fitted. {standing.recommendation.failure}"
         return Headline("failed", "No recommendation", "Do not dose", detail=detail)
+    if STOP in standing.holds:
+        return Headline("stop", "Stop the trial", "No safe dose", detail=standing.review or "")
     if standing.review:
         return Headline("review", "Review needed", "Do not dose", detail=standing.review)
-    if order := standing.order:
-        by_override = order.signed is not None and order.signed.override
-        if order.course != "treat":
-            return _without_dose(standing, order.course, overridden=by_override)
-        doses = [dose_line(standing, offer, revealed=standing.revealed) for offer in standing.unfilled]
-        label = (
-            "Decided dose, by override" if by_override else "Decided dose" if order.signed else "Next dose"
-        )
-        return Headline("decided", label, doses=doses)
-    proposed = proposal(standing)
-    return proposed or _without_dose(standing, "wait", overridden=False)
+    return _with_backfill(standing, _of_escalation(standing))
+
+
+def _of_escalation(standing: Standing) -> Headline:
+    decision, cap = standing.conduct.decision, standing.conduct.cap
+    if decision is None or (decision.course == "treat" and not standing.conduct.unfilled):
+        return proposal(standing) or _without_dose(standing, "wait", overridden=False)
+    if decision.course != "treat":
+        return _without_dose(standing, decision.course, overridden=decision.is_override)
+    doses = [dose_line(standing, slot, revealed=standing.revealed) for slot in standing.conduct.unfilled]
+    label = (
+        "Decided dose, by override"
+        if decision.is_override
+        else "Decided dose"
+        if decision.signed
+        else "Next dose"
+    )
+    detail = f"The dose is capped at {cap.label(standing.design)} until the cap is lifted." if cap else ""
+    return Headline("decided", label, doses=doses, detail=detail)
+
+
+def _with_backfill(standing: Standing, shown: Headline) -> Headline:
+    if not (slots := standing.conduct.backfill):
+        return shown
+    where = listed(
+        [f"{slot.label(standing.design)} for {counted(slot.patients, 'patient')}" for slot in slots]
+    )
+    first = "Escalation waits until the pending outcomes are in." if shown.kind == "wait" else shown.detail
+    detail = f"{first} Backfill is open at {where}.".strip()
+    return replace(shown, detail=detail, backfill=[dose_line(standing, slot) for slot in slots])
 
 
 def proposal(standing: Standing) -> Headline | None:
@@ -97,8 +120,11 @@ def recommended(standing: Standing) -> Headline | None:
         return None
     course, offers = standing.advice
     revealed = is_revealed(standing.record, standing.recommendation.seq)
-    doses = [dose_line(standing, offer, revealed=revealed) for offer in offers]
-    detail = "Nobody may be dosed on this until an investigator signs."
+    cap = standing.conduct.cap
+    doses = [dose_line(standing, offer.capped(cap), revealed=revealed) for offer in offers]
+    detail = "Nobody may be dosed on this until it is signed."
+    if cap:
+        detail += f" The dose is capped at {cap.label(standing.design)}."
     if course == "complete":
         doses = [dose_line(standing, offer, places=False) for offer in selected_doses(standing)]
     return Headline("proposal", "Proposal, not yet decided", COURSES.get(course, ""), doses, detail)
@@ -148,19 +174,22 @@ def _attention(standing: Standing, out_of_step: str) -> list[Attention]:
     running = status in ("active", "suspended")
     today = record.past.date() if record.past else clock.today()
     late = overdue(standing.design, standing.patients, today)
-    stranded = [
-        row for row in standing.reservations if standing.fit_status == "current" and not standing.honours(row)
-    ]
+    stranded = [b for b in standing.bookings if standing.fit_status == "current" and not b.honoured]
     action = decision.action if decision and running else None
+    challenged = final_dose_is_challenged(standing)
     candidates = [
         (status == "draft", Attention("Not activated yet", "/design")),
         (standing.fit_status == "failed", Attention("The last refit failed", "", urgent=True)),
         (running and standing.review, Attention("The dose needs review", "/decision", urgent=True)),
+        (
+            not running and standing.holds and not challenged,
+            Attention("Data since closing needs review", "/close", urgent=True),
+        ),
         (out_of_step, Attention(out_of_step, "/data", urgent=True)),
         (action == "stop", Attention("The design says to stop", "", urgent=True)),
         (stranded, Attention(f"{counted(len(stranded), 'reserved place')} on hold", "/places", urgent=True)),
         (
-            final_dose_is_challenged(standing),
+            challenged,
             Attention("New data changes the selected dose", "/close", urgent=True),
         ),
         (standing.awaits_signature and not standing.review, Attention("Awaiting signature", "/decision")),

@@ -1,71 +1,64 @@
-"""Would the advice behind the last signed dose have differed, had today's corrections been known?"""
+"""Would the advice behind the last dose decided have differed, had the latest corrections been known?"""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-import engine
-from app.conduct.offers import advice, same_doses, stored_offers
-from app.conduct.tables import DoseDecision
-from app.patients.entry import engine_input
-from app.patients.roster import roster
+from app.conduct.core.slots import same_doses
+from app.conduct.summaries import doses
+from app.patients.entry import dlt_outcome, toxicity_of
 from app.patients.tables import PatientVersion
-from app.trials.record import TrialRecord
+
+Advise = Callable[[Sequence[PatientVersion]], Mapping[str, Any]]
 
 
-def toxicity_of(data: Mapping[str, Any]) -> tuple[object, ...]:
-    """Equal for a patient who is pending, one who is clear, and one not yet recorded."""
-    return bool(data.get("dlt")), data.get("toxicities") or None, data.get("score") or None
+def changed_by(versions: Sequence[PatientVersion], decided: int, seen: int, advise: Advise) -> list[str]:
+    """The patients revised after entry `seen`, if that changes the advice on those known at entry `decided`.
 
-
-@dataclass(frozen=True)
-class Hindsight:
-    # The last signature, which is the one to be reviewed.
-    decision_seq: int
-    signed: DoseDecision
-    design: dict[str, Any]
-    patients: list[dict[str, Any]]
-
-    def changes_advice(self, seed: int) -> bool:
-        # Overriding a wait took the outcomes then known on trust, so any revision of them counts.
-        if self.signed.advised_course == "wait":
-            return True
-        try:
-            course, offers = advice(
-                engine.decide(engine.load_design(self.design), self.patients, seed).to_dict()
-            )
-        except engine.InputError:
-            return True
-        return course != self.signed.advised_course or not same_doses(
-            offers, stored_offers(self.signed.advised_offers)
-        )
-
-
-def hindsight_for(record: TrialRecord) -> Hindsight | None:
-    """The decision's own design and patients, with the corrections and late DLTs since, if any is unreviewed.
-
-    Longer follow-up and outcomes that came out clear are left as they were: they are news, not errors.
+    Both sides are fitted afresh with only their revisions, so neither longer follow-up, nor a correction
+    that has been looked at, nor a new version of the engine can count as a change.
     """
-    decisions = record.rows(DoseDecision)
-    # A wait is meant to be overtaken; the dose being given is that of the decision before it.
-    signed = next((row for row in reversed(decisions) if row.course != "wait"), None)
-    if signed is None:
-        return None
-    then = record.as_of(signed.seq)
-    latest = {row.patient_id: row.data for row in roster(then)}
-    revised, unreviewed = dict(latest), False
-    for row in record.rows(PatientVersion):
-        if row.seq <= signed.basis or row.patient_id not in latest:
-            continue
-        before, latest[row.patient_id] = latest[row.patient_id], row.data
-        if row.correction or toxicity_of(row.data) != toxicity_of(before):
-            revised[row.patient_id] = _with_changes(revised[row.patient_id], before, row.data)
-            unreviewed |= row.seq > decisions[-1].basis
-    if not unreviewed:
-        return None
-    remaining = [row.patient_id for row in roster(record) if row.patient_id in revised]
-    patients = [{"id": who, **engine_input(revised[who])} for who in remaining]
-    return Hindsight(decisions[-1].seq, signed, then.design_version.design, patients)
+    before, _ = _as_revised(versions, decided, seen)
+    after, revised = _as_revised(versions, decided, versions[-1].seq if versions else 0)
+    who = list(dict.fromkeys(row.patient_id for row in revised if row.seq > seen))
+    if not who:
+        return []
+    try:
+        then, now = advise(before), advise(after)
+    except (ArithmeticError, ValueError):
+        return who
+    # Overriding a wait took the outcomes then known on trust, so any revision of them counts.
+    same = then["course"] == now["course"] != "wait"
+    return [] if same and same_doses(doses(then["reach"]), doses(now["reach"])) else who
+
+
+def _as_revised(
+    versions: Sequence[PatientVersion], decided: int, until: int
+) -> tuple[list[PatientVersion], list[PatientVersion]]:
+    """The patients at entry `decided` with their revisions up to another, and the versions that were revisions."""
+    latest = {row.patient_id: row for row in versions if row.seq <= decided}
+    known, revisions = {who: row for who, row in latest.items() if not row.voided}, []
+    for row in versions:
+        if decided < row.seq <= until and row.patient_id in known:
+            before, latest[row.patient_id] = latest[row.patient_id].data, row
+            if _is_revision(before, row):
+                revisions.append(row)
+                earlier = known.pop(row.patient_id)
+                if not row.voided:
+                    known[row.patient_id] = earlier.with_data(_with_changes(earlier.data, before, row.data))
+    return list(known.values()), revisions
+
+
+def _is_revision(before: Mapping[str, Any], row: PatientVersion) -> bool:
+    """What becomes of a pending patient is news and no error, and closing a cohort has a hold of its own."""
+    changed = {field for field in {*before, *row.data} if before.get(field) != row.data.get(field)}
+    if row.voided or "dose" in changed:
+        return True
+    was_pending = dlt_outcome(before) is None
+    if (changed == {"closes_cohort"} and "closes_cohort" in row.data) or (
+        was_pending and "evaluable" in row.data
+    ):
+        return False
+    return row.correction or (not was_pending and toxicity_of(before) != toxicity_of(row.data))
 
 
 def _with_changes(

@@ -3,15 +3,17 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from app.conduct.decisions import recommendation_to_sign
-from app.conduct.offers import Offer, admissible, same_doses
+from app.conduct.core.slots import Slot, admissible, same_doses
+from app.conduct.decisions import alerts_of, recommendation_to_sign
 from app.conduct.signatures import Signer, require_signer
 from app.conduct.standing import Standing
 from app.errors import Conflict
+from app.patients.figures import is_pending
 from app.text import free_text
 from app.trials.record import TrialRecord
 from app.trials.service import change_state
 from engine import InputError
+from engine.wording import listed
 
 
 def suspend(record: TrialRecord, *, reason: str | None) -> None:
@@ -26,8 +28,8 @@ def resume(record: TrialRecord, *, reason: str | None) -> None:
     change_state(record, "trial.resumed", reason=reason, status="active")
 
 
-def selected_doses(standing: Standing) -> list[Offer]:
-    return [Offer(dose.dose, dose.group) for dose in standing.decision.selected] if standing.decision else []
+def selected_doses(standing: Standing) -> list[Slot]:
+    return [Slot(dose.dose, dose.group) for dose in standing.decision.selected] if standing.decision else []
 
 
 def close(
@@ -46,7 +48,7 @@ def close(
     recommendation = recommendation_to_sign(standing, recommendation_id)
     assert recommendation.decision is not None
     selected = selected_doses(standing)
-    final = selected if final_doses is None else [Offer.checked(record.design, dose) for dose in final_doses]
+    final = selected if final_doses is None else [Slot.checked(record.design, dose) for dose in final_doses]
     as_designed = same_doses(final, selected) and recommendation.decision["action"] in ("stop", "complete")
     needed = None if as_designed else "Give a reason: the design has not ended, or selects another dose."
     reason = free_text("reason", reason, required=needed)
@@ -58,11 +60,15 @@ def close(
             raise InputError(
                 "acknowledge", f"{label} is above what the design selects. Acknowledge this to go ahead."
             )
+    unseen = [alert for alert in alerts_of(standing, final, complete=True) if not as_designed]
+    if unseen and not acknowledge:
+        raise InputError("acknowledge", f"{' '.join(a.text for a in unseen)} Acknowledge this to go ahead.")
     signer = Signer(record, password)
     change_state(
         record,
         "trial.closed",
         reason=reason,
+        noted={"outstanding": outstanding(standing), "acknowledged": [alert.text for alert in unseen]},
         status="closed",
         final_doses=[{"dose": dose.dose, "group": dose.group} for dose in final],
         selected_at_closing=[{"dose": dose.dose, "group": dose.group} for dose in selected],
@@ -71,15 +77,27 @@ def close(
     signer.sign(record.state, meaning=meaning)
 
 
+def still_open(standing: Standing) -> list[str]:
+    pending = [row.patient_id for row in standing.patients if is_pending(standing.design, row)]
+    reserved = [booking.patient_id for booking in standing.bookings]
+    sentences = [f"An outcome is still pending for {listed(pending)}."] * bool(pending)
+    return sentences + [f"A place is still reserved for {listed(reserved)}."] * bool(reserved)
+
+
+def outstanding(standing: Standing) -> list[str]:
+    """What closing and locking name to their signer, and record."""
+    return still_open(standing) + [hold.text for hold in standing.holds]
+
+
 def final_dose_is_challenged(standing: Standing) -> bool:
     """Whether data entered since closing has changed what the design selects."""
     then = standing.record.state.selected_at_closing
     if then is None or standing.decision is None:
         return False
-    return not same_doses([Offer(**dose) for dose in then], selected_doses(standing))
+    return not same_doses([Slot(**dose) for dose in then], selected_doses(standing))
 
 
-def lock(record: TrialRecord, *, password: str) -> None:
+def lock(record: TrialRecord, *, password: str, acknowledge: bool = False) -> None:
     require_signer(record)
     record.require_status("closed", to="be locked")
     standing = Standing(record)
@@ -87,6 +105,9 @@ def lock(record: TrialRecord, *, password: str) -> None:
         raise Conflict(
             "The data has changed since the final dose was declared. Declare it again before locking."
         )
+    if (left := outstanding(standing)) and not acknowledge:
+        text = f"{' '.join(left)} Nothing can be recorded once the trial is locked. Acknowledge this to go ahead."
+        raise InputError("acknowledge", text)
     signer = Signer(record, password)
-    change_state(record, "trial.locked", status="locked")
+    change_state(record, "trial.locked", noted={"acknowledged": left}, status="locked")
     signer.sign(record.state, meaning="I lock this trial's record against any further change.")

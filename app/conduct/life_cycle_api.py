@@ -34,7 +34,13 @@ class Closing(Signed):
         None, max_length=50, description="If absent, the design's selection."
     )
     reason: FreeText | None = Field(None, description="Needed to close early or with another dose.")
-    acknowledge: Flag = Field(False, description="Needed for a dose above the design's selection.")
+    acknowledge: Flag = Field(
+        False, description="Needed above the design's selection, or for a dose with a new alert."
+    )
+
+
+class Locking(Signed):
+    acknowledge: Flag = Field(False, description="Needed over a pending outcome, a reservation or a hold.")
 
 
 class Proposal(Explained):
@@ -82,9 +88,9 @@ def close(body: Closing, record: Conducting) -> TrialOut:
 
 
 @router.post("/trials/{code}/lock")
-def lock(body: Signed, record: Conducting) -> TrialOut:
+def lock(body: Locking, record: Conducting) -> TrialOut:
     """Cannot be undone."""
-    life_cycle.lock(record, password=body.password)
+    life_cycle.lock(record, **body.model_dump())
     return TrialOut.of(Standing(record))
 
 

@@ -7,11 +7,12 @@ from app.conduct.dose_fields import dose_slots, field_names, typed_doses
 from app.conduct.headline import dose_line
 from app.conduct.signatures import signing_permission
 from app.conduct.standing import Standing
+from app.conduct.ticks import hold_ticks, require_ticks
 from app.recommendations.refits import settled
 from app.trials import members
 from app.trials.record import TrialRecord
 from app.trials.roles import PERMISSIONS
-from app.trials.service import APPROVALS, change_settings
+from app.trials.service import APPROVALS, change_settings, set_reservation_days
 from app.web.forms import Form, Posted
 from app.web.guards import Conducting, Managing, Viewing
 from app.web.rendering import redirect, render
@@ -23,7 +24,12 @@ router = page_router()
 
 
 def _settings_page(request: Request, record: TrialRecord, form: Form) -> Response:
-    form.values = {"title": record.title, "approval": record.state.approval, "role": "viewer"} | form.values
+    form.values = {
+        "title": record.title,
+        "approval": record.state.approval,
+        "reservation_days": str(record.state.reservation_days or ""),
+        "role": "viewer",
+    } | form.values
     return render(
         request,
         "conduct/settings.html",
@@ -32,6 +38,7 @@ def _settings_page(request: Request, record: TrialRecord, form: Form) -> Respons
         team=members.team(record),
         roles=list(PERMISSIONS),
         approvals=APPROVALS,
+        outstanding=life_cycle.outstanding(Standing(record)) if record.state.status == "closed" else [],
         may_sign=record.may(signing_permission(record)),
     )
 
@@ -49,6 +56,9 @@ def settings_page(request: Request, record: Viewing) -> Response:
 def save_settings(request: Request, record: Managing, form: Posted) -> Response:
     with form.attempt():
         change_settings(record, title=form["title"], approval=form["approval"] or record.state.approval)
+        if "reservation_days" in form.values:
+            typed = form.text("reservation_days")
+            set_reservation_days(record, form.whole_number("reservation_days") if typed else None)
         return _saved(record, "Saved.")
     return _settings_page(request, record, form)
 
@@ -85,7 +95,7 @@ def resume(request: Request, record: Conducting, form: Posted) -> Response:
 @router.post("/trials/{code}/lock")
 def lock(request: Request, record: Conducting, form: Posted) -> Response:
     with form.attempt():
-        life_cycle.lock(record, password=form["password"])
+        life_cycle.lock(record, password=form["password"], acknowledge=form.checked("acknowledge"))
         return _saved(record, "The trial is locked.")
     return _settings_page(request, record, form)
 
@@ -102,6 +112,8 @@ def _closing_page(request: Request, record: TrialRecord, form: Form) -> Response
         selected=[dose_line(standing, offer, places=False) for offer in life_cycle.selected_doses(standing)],
         caveats=shown_selection(standing.design, standing.decision).caveats if standing.decision else [],
         slots=dose_slots(standing.design),
+        ticks=hold_ticks(standing),
+        still_open=life_cycle.still_open(standing),
         may_sign=record.may(signing_permission(record)),
     )
 
@@ -117,6 +129,7 @@ def close(request: Request, record: Conducting, form: Posted) -> Response:
         doses = typed_doses(record.design, form, with_patients=False)
         if bool(doses) != (form["choice"] == "treat"):
             raise InputError("choice", "Fill in a dose below if, and only if, you choose another dose.")
+        require_ticks(Standing(record), form)
         life_cycle.close(
             record,
             recommendation_id=form.whole_number("recommendation_id"),

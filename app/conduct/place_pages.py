@@ -5,11 +5,13 @@ from typing import Any
 
 from fastapi import Request, Response
 
-from app.conduct import places
-from app.conduct.offers import Offer
+from app.conduct import caps, places
+from app.conduct.core.slots import Slot
+from app.conduct.dose_fields import typed_doses
 from app.conduct.signatures import signing_permission
 from app.conduct.standing import Standing
 from app.conduct.views import PlacesOut
+from app.errors import Conflict
 from app.trials.record import TrialRecord
 from app.web.forms import Form, Posted
 from app.web.guards import Conducting, Entering, Viewing
@@ -51,7 +53,11 @@ def _page(request: Request, record: TrialRecord, form: Form) -> Response:
         places=shown,
         choices=choices,
         cleared=[(_choice(offer), offer.label(standing.design)) for offer in standing.cleared_doses],
-        may_backfill=record.may(signing_permission(record)) and record.state.status == "active",
+        may_sign=record.may(signing_permission(record)) and standing.running,
+        cap=caps.cap_in_force(record),
+        move_choices={
+            held.patient_id: _choice(held.can_move_to) for held in shown.reserved if held.can_move_to
+        },
     )
 
 
@@ -70,7 +76,19 @@ def reserve(request: Request, record: Entering, form: Posted) -> Response:
         held = places.reserve(
             record, patient_id=form["patient_id"], site=form["site"], wanted=_chosen(form, "place")
         )
-        return _done(record, f"A place is reserved at {Offer(**held.offer).label(record.design)}.")
+        return _done(record, f"A place is reserved at {Slot(**held.offer).label(record.design)}.")
+    return _page(request, record, form)
+
+
+@router.post("/trials/{code}/places/move")
+def move(request: Request, record: Entering, form: Posted) -> Response:
+    with form.attempt({"dose": "", "group": "", "to": ""}):
+        if Standing(record).conduct.allocation.booking_for(form["held_for"]) is None:
+            raise Conflict("No place is held for that patient any more.")
+        held = places.reserve(record, patient_id=form["held_for"], wanted=_chosen(form, "to"))
+        return _done(
+            record, f"The place of {held.patient_id} is now at {Slot(**held.offer).label(record.design)}."
+        )
     return _page(request, record, form)
 
 
@@ -88,4 +106,18 @@ def offer_backfill(request: Request, record: Conducting, form: Posted) -> Respon
         patients = form.whole_number("patients")
         places.offer_backfill(record, _chosen(form, "dose"), patients=patients, password=form["password"])
         return _done(record, "The backfill places are signed.")
+    return _page(request, record, form)
+
+
+@router.post("/trials/{code}/cap")
+def set_cap(request: Request, record: Conducting, form: Posted) -> Response:
+    with form.attempt({"dose": "doses.0.dose.0", "reason": "cap_reason", "password": "cap_password"}):
+        lifting = form["action"] == "lift"
+        dose = typed_doses(record.design, form, with_patients=False).get("doses.0")
+        if dose is None and not lifting:
+            raise InputError("dose", "Choose the highest dose that may be given.")
+        caps.set_cap(
+            record, None if lifting else dose, reason=form["cap_reason"], password=form["cap_password"]
+        )
+        return _done(record, "The cap is lifted." if lifting else "The cap is signed.")
     return _page(request, record, form)

@@ -13,6 +13,11 @@ def signing_permission(record: TrialRecord) -> Permission:
     return Permission.CONDUCT if record.state.approval == "none" else Permission.SIGN
 
 
+def could_sign_after_entering(record: TrialRecord) -> bool:
+    """Whether the actor could sign the next dose, once they have entered patient data."""
+    return record.may(signing_permission(record)) and record.state.approval != "second_person"
+
+
 def require_signer(record: TrialRecord) -> None:
     record.require(signing_permission(record))
 

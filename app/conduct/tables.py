@@ -1,11 +1,11 @@
-from typing import Any, Literal
+from datetime import datetime
+from typing import Any
 
 from sqlalchemy import Text
 from sqlalchemy.orm import Mapped, mapped_column
 
 from app.audit.tables import Recorded
-
-Course = Literal["treat", "wait", "stop", "complete"]
+from app.conduct.core.slots import Course
 
 
 class Signature(Recorded):
@@ -40,6 +40,18 @@ class DoseDecision(Recorded):
     reason_digest: Mapped[str | None]
     # Keeps a concealed draw from being found by trying each dose against the signature's hash.
     nonce: Mapped[str]
+    # The holds that it lifts, as its signer was shown them, and the alerts that it accepts. Null from 0.1.0.
+    holds: Mapped[list[dict[str, Any]] | None]
+    alerts: Mapped[list[dict[str, Any]] | None]
+
+
+class DoseCap(Recorded):
+    """The latest row is the cap in force, if it has a dose."""
+
+    __tablename__ = "dose_caps"
+
+    dose: Mapped[dict[str, Any] | None]
+    reason_digest: Mapped[str | None]
 
 
 class BackfillOffer(Recorded):
@@ -51,7 +63,7 @@ class BackfillOffer(Recorded):
 
 
 class Reservation(Recorded):
-    """A patient's latest row holds a place until it is released or the patient is recorded."""
+    """A patient's latest row holds a place until it is released or the patient is recorded. Another row moves it."""
 
     __tablename__ = "reservations"
 
@@ -61,6 +73,7 @@ class Reservation(Recorded):
     # The recommendation whose place, and so whose random draw, this used.
     recommendation_seq: Mapped[int]
     released: Mapped[bool]
+    lapses_at: Mapped[datetime | None]
 
 
 class Amendment(Recorded):

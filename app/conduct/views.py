@@ -6,10 +6,12 @@ from typing import Self
 from pydantic import BaseModel, Field
 
 from app.conduct.concealment import advice_in_words, is_revealed, offer_label
-from app.conduct.offers import Amount, Offer, stored_offers
+from app.conduct.core.allocation import Booking
+from app.conduct.core.holds import Hold, Kind
+from app.conduct.core.slots import Amount, Course, Slot, stored_slots
 from app.conduct.signatures import signature_on
 from app.conduct.standing import Standing
-from app.conduct.tables import Course, DoseDecision, Reservation, Signature
+from app.conduct.tables import DoseDecision, Reservation, Signature
 from app.trials.record import TrialRecord
 from engine import Design
 
@@ -42,7 +44,7 @@ class OfferOut(BaseModel):
     backfill: bool
 
     @classmethod
-    def of(cls, design: Design, offer: Offer, *, revealed: bool) -> Self:
+    def of(cls, design: Design, offer: Slot, *, revealed: bool) -> Self:
         shown = offer.to_dict() | {
             "level": offer.level(design),
             "label": offer_label(design, offer, revealed=revealed),
@@ -50,6 +52,16 @@ class OfferOut(BaseModel):
         if offer.randomised and not revealed:
             shown |= {"level": None, "dose": None, "group": offer.group if design.agents else None}
         return cls(**shown)
+
+
+class HoldOut(BaseModel):
+    kind: Kind
+    text: str = Field(description="What happened, to whom, and what to do.")
+    patients: list[str] = []
+
+    @classmethod
+    def of(cls, hold: Hold) -> Self:
+        return cls(kind=hold.kind, text=hold.text, patients=list(hold.patients))
 
 
 class DecisionOut(BaseModel):
@@ -64,13 +76,14 @@ class DecisionOut(BaseModel):
     doses: list[OfferOut]
     reason: str | None
     acknowledged: str | None
+    holds: list[HoldOut] = Field(description="Those that its signer was shown, and that it lifted.")
     signature: SignatureOut | None = Field(
         description="Absent only in a view of the instant before it was made."
     )
 
     @classmethod
     def of(cls, record: TrialRecord, row: DoseDecision) -> Self:
-        design, offers = record.design, stored_offers(row.offers)
+        design, offers = record.design, stored_slots(row.offers)
         revealed, signature = is_revealed(record, row.recommendation_seq), signature_on(record, row)
         return cls(
             id=row.seq,
@@ -79,13 +92,14 @@ class DecisionOut(BaseModel):
             data_hash=row.data_hash,
             override=row.override,
             recommended=advice_in_words(
-                design, row.advised_course, stored_offers(row.advised_offers), revealed=revealed
+                design, row.advised_course, stored_slots(row.advised_offers), revealed=revealed
             ),
             decided=advice_in_words(design, row.course, offers, revealed=revealed),
             course=row.course,
             doses=[OfferOut.of(design, offer, revealed=revealed) for offer in offers],
             reason=record.text(row.reason_digest),
             acknowledged=row.acknowledged,
+            holds=[HoldOut(**hold) for hold in row.holds or ()],
             signature=SignatureOut.of(signature) if signature else None,
         )
 
@@ -104,32 +118,50 @@ class ReservationOut(BaseModel):
     reserved_at: datetime
     place: OfferOut
     on_hold: bool = Field(description="The patient must not be given this dose now.")
+    can_move_to: OfferOut | None = Field(description="What reserving again would give one that is on hold.")
+    moved_from: str | None = Field(description="The dose that was reserved before, if it has been moved.")
+    lapses_at: datetime | None
 
     @classmethod
-    def of(cls, standing: Standing, row: Reservation) -> Self:
+    def of(cls, standing: Standing, booking: Booking) -> Self:
+        design, row = standing.design, standing.reservation(booking)
+        first = before = row
+        for earlier in reversed(standing.record.rows(Reservation)):
+            if earlier.seq < row.seq and earlier.patient_id == row.patient_id:
+                if earlier.released:
+                    break
+                first, before = earlier, earlier if before is row else before
+        turn = None if booking.honoured else booking.turn
         return cls(
             patient_id=row.patient_id,
             site=standing.record.text(row.site_digest),
-            reserved_by=row.author,
-            reserved_at=row.at,
-            place=OfferOut.of(standing.design, Offer(**row.offer), revealed=True),
-            on_hold=not standing.honours(row),
+            reserved_by=first.author,
+            reserved_at=first.at,
+            place=OfferOut.of(design, booking.slot, revealed=True),
+            on_hold=not booking.honoured,
+            can_move_to=OfferOut.of(design, turn, revealed=standing.revealed) if turn else None,
+            moved_from=None if before is row else Slot(**before.offer).label(design),
+            lapses_at=row.lapses_at,
         )
 
 
 class PlacesOut(BaseModel):
     hold: str | None = Field(description="Why no place can be given out now, if none can.")
+    holds: list[HoldOut] = Field(description="What must be signed for before any is.")
+    cap: OfferOut | None = Field(description="The highest dose that may be given, if it is capped.")
     open: list[OfferOut]
     reserved: list[ReservationOut]
 
     @classmethod
     def of(cls, standing: Standing) -> Self:
-        standing.record.load_texts([row.site_digest for row in standing.reservations])
+        design, cap = standing.design, standing.conduct.cap
+        standing.record.load_texts(
+            [standing.reservation(booking).site_digest for booking in standing.bookings]
+        )
         return cls(
             hold=standing.hold,
-            open=[
-                OfferOut.of(standing.design, offer, revealed=standing.revealed)
-                for offer in standing.open_places
-            ],
-            reserved=[ReservationOut.of(standing, row) for row in standing.reservations],
+            holds=[HoldOut.of(hold) for hold in standing.holds],
+            cap=OfferOut.of(design, cap, revealed=True) if cap else None,
+            open=[OfferOut.of(design, slot, revealed=standing.revealed) for slot in standing.open_places],
+            reserved=[ReservationOut.of(standing, booking) for booking in standing.bookings],
         )

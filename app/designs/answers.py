@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from app.conduct.concealment import ShownDecision, advice_in_words, concealed
-from app.conduct.offers import Offer, advice
+from app.conduct.core.slots import Slot, advice
 from app.conduct.standing import Standing
 from app.trials.figures import decision_figures, dose_table
 from engine import Design
@@ -19,7 +19,7 @@ def _in_words(design: Design, decision: ShownDecision) -> str:
     words = advice_in_words(design, *advice(decision.to_dict()), revealed=decision.action != "randomise")
     if decision.action != "complete":
         return words
-    selected = [Offer(dose.dose, dose.group).label(design) for dose in decision.selected]
+    selected = [Slot(dose.dose, dose.group).label(design) for dose in decision.selected]
     return f"{words}: select {listed(selected) or 'no dose'}"
 
 

@@ -10,7 +10,7 @@ from app.audit.entries import LogEntry, read_log
 from app.audit.hashing import canonical, entry_content, timestamp
 from app.audit.tables import AuditEntry
 from app.conduct.concealment import advice_in_words, is_revealed
-from app.conduct.offers import Offer, advice
+from app.conduct.core.slots import Slot, advice
 from app.conduct.views import signed_decisions
 from app.exports.download import Download
 from app.exports.sheets import as_csv, as_xlsx
@@ -53,7 +53,7 @@ def _patients(record: TrialRecord) -> _Export:
     columns = ["id", *(name + drug for name in dosing for drug in drugs), *_PATIENT_COLUMNS]
     items = []
     for row in rows:
-        offer = Offer.of_patient(row.data)
+        offer = Slot.of_patient(row.data)
         level = offer.level(design)
         levels = level if isinstance(level, list) else [level] * len(drugs)
         values = DEFAULTS | engine_input(row.data) | row.data
@@ -77,7 +77,7 @@ def _recommendation_items(record: TrialRecord) -> Iterator[Item]:
                 "recommended": advice_in_words(
                     design, *advice(row.decision), revealed=is_revealed(record, row.seq)
                 ),
-                "selected": "; ".join(Offer(d.dose, d.group).label(design) for d in shown.decision.selected),
+                "selected": "; ".join(Slot(d.dose, d.group).label(design) for d in shown.decision.selected),
                 "reasons": " ".join(reason.text for reason in shown.decision.reasons),
                 "alerts": " ".join(alert.text for alert in shown.decision.alerts),
                 "close_call": shown.decision.accuracy.close_call,

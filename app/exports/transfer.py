@@ -9,8 +9,8 @@ from app.audit.integrity import IMPORT
 from app.audit.listeners import register
 from app.audit.tables import Chain
 from app.audit.verification import Verification, verify_contents
+from app.conduct.core.slots import is_drawn
 from app.conduct.headline import attention, headline
-from app.conduct.offers import is_drawn
 from app.conduct.standing import Standing
 from app.errors import Conflict, Forbidden
 from app.exports.archive import MEGABYTE, ArchiveSettings, pack, unpack

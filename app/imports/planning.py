@@ -14,7 +14,8 @@ from app.imports.reading import Reading, read_rows
 from app.imports.remarks import Kind, Remark
 from app.imports.sheet import Sheet
 from app.imports.tables import ImportedFile, Origin, Upload
-from app.patients.entry import PatientEntry
+from app.patients.entry import Data, PatientEntry
+from app.patients.refusals import reported_dlt
 from app.patients.service import MAX_PATIENTS, Change, plan_change
 from app.patients.tables import PatientVersion
 from app.recommendations.currency import basis
@@ -41,6 +42,8 @@ class Plan:
     uses_saved_mapping: bool
     steps: list[Step] = field(default_factory=list)
     remarks: list[Remark] = field(default_factory=list)
+    # By patient, a DLT in the file that the import would not record.
+    refused_dlts: dict[str, Data] = field(default_factory=dict)
 
     @property
     def blockers(self) -> list[Remark]:
@@ -132,6 +135,7 @@ def _plan_patient(record: TrialRecord, plan: Plan, found: Found, versions: list[
         found.remark("error", "The patient's id is missing.", column=plan.reading.heading("id"))
     elif removed and protected:
         found.remark("caution", "Left out, since this patient was removed as entered in error.")
+        _note_refused_dlt(plan, found)
     elif not versions and record.design.agents and not {"level", "dose"} & found.values.keys():
         found.remark(
             "error",
@@ -149,6 +153,14 @@ def _plan_patient(record: TrialRecord, plan: Plan, found: Found, versions: list[
         check_windows(record.design, found, change.before, change.after)
         if not found.faulty:
             plan.steps.append(Step(found.id, found.place, entry, change))
+            if not change.after.get("dlt"):
+                _note_refused_dlt(plan, found)
+
+
+def _note_refused_dlt(plan: Plan, found: Found) -> None:
+    events = [{"dlt": line.values.get("event_dlt")} for line in found.events]
+    if found.id and (sent := reported_dlt(found.values) or reported_dlt({"toxicities": events})):
+        plan.refused_dlts[found.id] = sent
 
 
 def _with_note(record: TrialRecord, row: PatientVersion) -> dict[str, object]:

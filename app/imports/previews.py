@@ -9,7 +9,7 @@ from pydantic import BaseModel, Field
 
 from app.audit.ledger import Row
 from app.conduct.concealment import advice_in_words, concealed
-from app.conduct.offers import advice
+from app.conduct.core.slots import advice
 from app.conduct.standing import Standing
 from app.imports.entries import shown
 from app.imports.mapping import ColumnMapping

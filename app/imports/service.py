@@ -13,7 +13,8 @@ from app.errors import Conflict, NotFound
 from app.imports.planning import Plan
 from app.imports.tables import ImportedFile, Origin
 from app.imports.uploads import briefly_writing, discard_upload, require_open
-from app.patients.service import save_patient
+from app.patients.refusals import is_new_refusal, log_refusal
+from app.patients.service import in_order_of_saving, save_patient
 from app.recommendations.currency import basis
 from app.text import free_text
 from app.trials.record import TrialRecord
@@ -80,7 +81,8 @@ def apply_plan(record: TrialRecord, plan: Plan, *, reason: str | None) -> Confir
     created, updated = plan.count("created"), plan.count("updated")
     # Confirming a pull also accepts its mapping and its cautions, so that is always recorded.
     known = any(row.sha256 == plan.sha256 and row.mapping == mapping for row in record.rows(ImportedFile))
-    if known and not plan.changes and upload.origin == "file":
+    refusals = any(is_new_refusal(record, who, sent) for who, sent in plan.refused_dlts.items())
+    if known and not (plan.changes or refusals) and upload.origin == "file":
         return Confirmed(created=0, updated=0, file=None)
     row = ImportedFile(
         origin=upload.origin,
@@ -99,9 +101,11 @@ def apply_plan(record: TrialRecord, plan: Plan, *, reason: str | None) -> Confir
     }
     # The log prints the text of a key that ends in _digest, and this text is the whole file.
     record.append("file.imported", row=row, new=logged | {"content_ref": row.content_digest}, reason=reason)
-    for step in plan.changes:
+    for step in in_order_of_saving(record, plan.changes, lambda step: (step.patient_id, step.entry)):
         entry = step.entry.model_copy(update={"reason": reason}) if step.change.corrected else step.entry
         save_patient(record, step.patient_id, entry)
+    for patient_id, sent in plan.refused_dlts.items():
+        log_refusal(record, patient_id, sent)
     return Confirmed(created=created, updated=updated, file=ImportOut.of(record, row))
 
 

@@ -7,7 +7,8 @@ from sqlalchemy import select
 
 from app.audit.tables import AuditEntry
 from app.conduct.concealment import concealed
-from app.conduct.offers import stored_offers
+from app.conduct.core.holds import Kind
+from app.conduct.core.slots import stored_slots
 from app.conduct.standing import Standing
 from app.conduct.tables import DoseDecision
 from app.conduct.views import OfferOut
@@ -19,6 +20,18 @@ EVENTS: dict[Event, str] = {
     "recommendation.created": "New recommendation",
     "decision.signed": "Decision signed",
     "trial.safety_stop": "Safety stop",
+    "hold.raised": "Dosing is on hold",
+}
+HOLD_KINDS: dict[Kind, str] = {
+    "alert": "The advice trips an alert.",
+    "off_the_decision": "A patient's dose is not the one that was decided.",
+    "changed_advice": "The advice behind the decided dose has changed.",
+    "dlt_taken_away": "A DLT no longer counts.",
+    "dlt_refused": "A DLT was sent, and left aside as outdated.",
+    "cleared_early": "A patient is counted free of DLT before the window's end.",
+    "cohort_closed_short": "A cohort was closed before it was full.",
+    "death": "A grade 5 toxicity is recorded.",
+    "stop": "The design has stopped the trial.",
 }
 TEST = "destination.test"
 TITLES: dict[str, str] = {TEST: "Test message"} | {str(event): title for event, title in EVENTS.items()}
@@ -31,10 +44,10 @@ Announcement = tuple[Event, dict[str, Any]]
 
 def announcements(record: TrialRecord, entry: AuditEntry) -> Iterator[Announcement]:
     """For an entry that has just been appended, and whose action is among `ANNOUNCED`."""
-    return _of_refit(record) if entry.action in _REFITS else _of_decision(record)
+    return _of_refit(record, entry) if entry.action in _REFITS else _of_decision(record)
 
 
-def _of_refit(record: TrialRecord) -> Iterator[Announcement]:
+def _of_refit(record: TrialRecord, entry: AuditEntry) -> Iterator[Announcement]:
     standing = Standing(record)
     row = standing.recommendation
     assert row is not None
@@ -50,10 +63,18 @@ def _of_refit(record: TrialRecord) -> Iterator[Announcement]:
             "awaits_signature": standing.awaits_signature,
             "needs_review": standing.review is not None,
             "hold": standing.hold,
+            "holds": list(dict.fromkeys(hold.kind for hold in standing.holds)),
+            "alerts": [
+                {"check": alert["check"], "text": alert["text"]} for alert in decision.get("alerts", ())
+            ],
         },
     )
     if decision["action"] == "stop" and _action_before(record, row) != "stop":
         yield "trial.safety_stop", {"by": "design", "recommendation_id": row.seq}
+    if raised := dict.fromkeys(hold["kind"] for hold in (entry.new or {}).get("holds_raised", ())):
+        # A hold's own sentence names patients, so only its kind is sent.
+        holds = [{"kind": kind, "text": HOLD_KINDS[kind]} for kind in raised]
+        yield "hold.raised", {"recommendation_id": row.seq, "holds": holds}
 
 
 def _action_before(record: TrialRecord, row: Recommendation) -> str | None:
@@ -70,7 +91,7 @@ def _of_decision(record: TrialRecord) -> Iterator[Announcement]:
     row = record.latest(DoseDecision)
     assert row is not None
     ids = {"decision_id": row.seq, "recommendation_id": row.recommendation_seq}
-    doses = [OfferOut.of(record.design, o, revealed=False).model_dump() for o in stored_offers(row.offers)]
+    doses = [OfferOut.of(record.design, o, revealed=False).model_dump() for o in stored_slots(row.offers)]
     yield "decision.signed", ids | {"course": row.course, "override": row.override, "doses": doses}
     if row.course == "stop" and row.advised_course != "stop":
         yield "trial.safety_stop", {"by": "investigator", **ids}

@@ -24,8 +24,10 @@ def _letter(message: Message, sender: str) -> EmailMessage:
     letter["Message-ID"] = f"<{message.public_id}@{parseaddr(sender)[1].rpartition('@')[2]}>"
     letter["Auto-Submitted"] = "auto-generated"
     where = f":\n{data['url']}" if data.get("url") else "."
+    holds = [hold["text"] for hold in data["holds"]] if message.payload["type"] == "hold.raised" else []
+    why = f"{' '.join(holds)} Dose nobody until a new decision is signed.\n\n" if holds else ""
     letter.set_content(
-        f"{subject}, {message.created_at:%d %b %Y, %H:%M} UTC.\n\n"
+        f"{subject}, {message.created_at:%d %b %Y, %H:%M} UTC.\n\n{why}"
         f"Sign in to Dosepath to see how things stand now{where}\n"
     )
     return letter

@@ -8,7 +8,7 @@ from app.database.base import Base
 from app.trials.tables import Trial
 
 Kind = Literal["webhook", "email"]
-Event = Literal["recommendation.created", "decision.signed", "trial.safety_stop"]
+Event = Literal["recommendation.created", "decision.signed", "trial.safety_stop", "hold.raised"]
 State = Literal["pending", "delivered", "failed", "cancelled"]
 
 

@@ -4,8 +4,9 @@ from typing import Self
 from fastapi import Response
 from pydantic import BaseModel, Field
 
+from app.conduct.core.slots import Amount, Slot
 from app.conduct.deviations import Overdue, deviations
-from app.conduct.offers import Amount, Offer
+from app.conduct.taking import site_digest
 from app.patients import service
 from app.patients.conditions import NOT_MODIFIED, Conditional
 from app.patients.entry import DEFAULTS, counted_score, engine_input
@@ -50,6 +51,7 @@ class PatientOut(BaseModel):
     magnitude: float | None = None
     backfill: bool
     evaluable: bool
+    site: str | None = Field(None, description="That of the patient's reservation.")
     note: str | None
     deviations: list[str]
     version: int
@@ -60,8 +62,9 @@ class PatientOut(BaseModel):
         return cls(
             **DEFAULTS | engine_input(row.data) | row.data,
             id=row.patient_id,
-            level=Offer.of_patient(row.data).level(record.design),
+            level=Slot.of_patient(row.data).level(record.design),
             counted_score=counted_score(record.design, row.data),
+            site=record.text(site_digest(record, row)),
             note=record.text(row.note_digest),
             deviations=deviations(record, row),
             version=row.version,
@@ -88,7 +91,7 @@ def list_patients(
         (row for row in roster(record) if row.entered_seq > int(cursor or 0)), key=lambda row: row.entered_seq
     )
     page = rows[:limit]
-    record.load_texts([row.note_digest for row in page])
+    record.load_texts([digest for row in page for digest in (row.note_digest, site_digest(record, row))])
     following = str(page[-1].entered_seq) if len(rows) > limit else None
     items = [PatientOut.of(record, row) for row in page]
     return known.answer(Page[PatientOut](items=items, next=following), response)

@@ -7,8 +7,8 @@ from typing import Annotated, Any
 from fastapi import Query, Request, Response
 
 from app.audit.hashing import digest
+from app.conduct.core.slots import Slot
 from app.conduct.headline import headline
-from app.conduct.offers import Offer
 from app.conduct.standing import Standing
 from app.conduct.views import OfferOut, PlacesOut
 from app.patients.figures import is_pending
@@ -42,7 +42,7 @@ def _add_row(record: TrialRecord, form: Form, rows: list[Row]) -> Row:
 
 
 def _prefill(standing: Standing, place: OfferOut) -> dict[str, str]:
-    return values_of_place(standing.design, Offer(place.dose, place.group, backfill=place.backfill))
+    return values_of_place(standing.design, Slot(place.dose, place.group, backfill=place.backfill))
 
 
 def _is_concealed(standing: Standing, place: OfferOut) -> bool:

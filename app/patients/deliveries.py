@@ -9,6 +9,7 @@ from app.errors import Conflict
 from app.patients import service
 from app.patients.conditions import PreconditionFailed
 from app.patients.entry import PatientEntry
+from app.patients.refusals import log_refusal, reported_dlt
 from app.patients.roster import latest_versions
 from app.patients.service import Change
 from app.patients.tables import SeenDelivery
@@ -58,6 +59,17 @@ def deliver(record: TrialRecord, patient_id: str, entry: PatientEntry, *, sender
     return change
 
 
+def log_despite_refusal(record: TrialRecord, patient_id: str, entry: PatientEntry) -> None:
+    """A DLT sent for a removed patient is logged, although the request's own transaction is rolled back."""
+
+    def log() -> None:
+        with record.work.installation.writing(record.work.actor) as work:
+            sent = reported_dlt(entry.model_dump(mode="json"))
+            log_refusal(TrialRecord(work, record.trial, record.role), patient_id, sent)
+
+    record.work.afterwards.append(log)
+
+
 def remove(
     record: TrialRecord,
     patient_id: str,
@@ -73,8 +85,9 @@ def remove(
 
 def deliver_batch(record: TrialRecord, entries: Sequence[BatchEntry]) -> list[Change]:
     """A refusal names every entry at fault, and the caller's transaction then rolls back."""
-    changes, problems, seen = list[Change](), list[Problem](), set[str]()
-    for index, given in enumerate(entries):
+    changes, problems, seen = dict[int, Change](), dict[int, Sequence[Problem]](), set[str]()
+    numbered = list(enumerate(entries))
+    for index, given in service.in_order_of_saving(record, numbered, lambda pair: (pair[1].id, pair[1])):
         try:
             if given.id in seen:
                 raise InputError("id", f"Patient {given.id!r} is listed twice.")
@@ -82,12 +95,14 @@ def deliver_batch(record: TrialRecord, entries: Sequence[BatchEntry]) -> list[Ch
             _require_version(record, given)
             named = given.model_fields_set - {"if_version"}
             entry = PatientEntry.model_construct(named, **{field: getattr(given, field) for field in named})
-            changes.append(deliver(record, given.id, entry, sender_is_current=bool(given.if_version)))
+            changes[index] = deliver(record, given.id, entry, sender_is_current=bool(given.if_version))
         except InputError as error:
-            problems += error.under(f"patients.{index}").problems
+            problems[index] = error.under(f"patients.{index}").problems
     if problems:
-        raise InputError.of(problems[:_MAX_PROBLEMS])
-    return changes
+        raise InputError.of(
+            [found for index in sorted(problems) for found in problems[index]][:_MAX_PROBLEMS]
+        )
+    return [changes[index] for index in sorted(changes)]
 
 
 def _require_version(record: TrialRecord, given: BatchEntry) -> None:

@@ -137,6 +137,8 @@ def put_patient(
     request = ["PUT", patient_id, entry.model_dump(mode="json", exclude_unset=True)]
     [item] = _delivered(record, once(record, None if dry_run else key, request, response, act))
     if item.patient is None:
+        if not dry_run:
+            deliveries.log_despite_refusal(record, patient_id, entry)
         raise Conflict(f"Patient {patient_id} was removed as entered in error after this source_time.")
     if dry_run:
         return _rehearse(record, [item])

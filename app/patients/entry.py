@@ -153,6 +153,17 @@ def engine_input(data: Mapping[str, Any]) -> Data:
     return derived | {field: value for field, value in data.items() if field in PatientRecord.model_fields}
 
 
+def dlt_outcome(data: Mapping[str, Any]) -> bool | None:
+    """A score given directly is an outcome by itself."""
+    return bool(data.get("dlt")) if "dlt" in data or "score" in data else None
+
+
+def toxicity_of(data: Mapping[str, Any]) -> tuple[object, ...] | None:
+    """None alike for a patient who is pending, one who is clear, and one not yet recorded."""
+    seen = data.get("dlt") or None, data.get("toxicities") or None, data.get("score") or None
+    return seen if any(seen) else None
+
+
 def counted_score(design: Design, data: Mapping[str, Any]) -> float | None:
     """The toxicity score that the model counts for stored data, in a design that uses scores."""
     if "toxicities" not in data and "score" not in data:

@@ -6,9 +6,9 @@ from typing import Any
 
 from app import clock
 from app.charts.swimmer import Lane, Mark, Swimmer
+from app.conduct.core.slots import Slot
 from app.conduct.deviations import Overdue, deviations, overdue
-from app.conduct.offers import Offer
-from app.patients.entry import DAY_COUNTS, counted_score, engine_input
+from app.patients.entry import DAY_COUNTS, counted_score, dlt_outcome, engine_input
 from app.patients.roster import is_evaluable, roster
 from app.patients.tables import PatientVersion
 from app.trials.record import TrialRecord
@@ -22,7 +22,7 @@ def written_date(iso: str) -> str:
 
 
 def dose_given(design: Design, data: Mapping[str, Any]) -> str:
-    return Offer.of_patient(data).dose_label(design)
+    return Slot.of_patient(data).dose_label(design)
 
 
 def attributions(design: Design) -> dict[str, str]:
@@ -33,11 +33,6 @@ def attributions(design: Design) -> dict[str, str]:
 def toxicities_in_words(toxicities: Sequence[Mapping[str, Any]]) -> str:
     words = (f"{t['term']}, grade {t['grade']}{' (DLT)' if t.get('dlt') else ''}" for t in toxicities)
     return "; ".join(words) or "None"
-
-
-def dlt_outcome(data: Mapping[str, Any]) -> bool | None:
-    """A score given directly is an outcome by itself."""
-    return bool(data.get("dlt")) if "dlt" in data or "score" in data else None
 
 
 def has_response(design: Design) -> bool:
@@ -65,7 +60,7 @@ def _days_followed(data: Mapping[str, Any]) -> float | None:
 def _cells(record: TrialRecord, row: PatientVersion) -> dict[str, str]:
     design = record.design
     data = row.data | engine_input(row.data)
-    level, score = Offer.of_patient(data).level(design), counted_score(design, row.data)
+    level, score = Slot.of_patient(data).level(design), counted_score(design, row.data)
     followed = _days_followed(data)
     size = f"magnitude {amount(data['magnitude'])}" if "magnitude" in data else None
     response = _outcome(row, data.get("response"), data.get("response_day"), size)
@@ -95,8 +90,9 @@ def patients_table(record: TrialRecord, patients: Sequence[PatientVersion]) -> T
     return Table("Patients", "", columns, [[row[name] for name in columns] for row in rows])
 
 
-def _lane(design: Design, row: PatientVersion) -> Lane:
+def _lane(design: Design, row: PatientVersion, observed: float | None) -> Lane:
     data, events = engine_input(row.data), list[tuple[Mark, float | None]]()
+    data |= {} if observed is None else {"followup_days": observed}
     dlt, followed = dlt_outcome(data), _days_followed(data)
     if dlt:
         events.append(("DLT", data.get("dlt_day")))
@@ -111,11 +107,15 @@ def _lane(design: Design, row: PatientVersion) -> Lane:
         awaited = "followup_days" if dlt is None else "response_followup_days"
         events.append(("Pending", data.get(awaited)))
     known = [day for day in (followed, *(day for _, day in events)) if day is not None]
-    label = Offer.of_patient(data).label(design)
+    label = Slot.of_patient(data).label(design)
     return Lane(
         row.patient_id, label, max(known, default=None), events, "Not evaluable" * (not is_evaluable(row))
     )
 
 
-def swimmer(design: Design, patients: Sequence[PatientVersion]) -> Swimmer:
-    return Swimmer([_lane(design, row) for row in patients], design.dlt_window_days, design.response_window)
+def swimmer(
+    design: Design, patients: Sequence[PatientVersion], cleared_early: Mapping[str, float] | None = None
+) -> Swimmer:
+    """`cleared_early` gives the days really observed, for those counted clear on too few."""
+    lanes = [_lane(design, row, (cleared_early or {}).get(row.patient_id)) for row in patients]
+    return Swimmer(lanes, design.dlt_window_days, design.response_window)

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
-from app.conduct.offers import Offer
+from app.conduct.core.slots import Slot
 from app.patients.entry import DAY_COUNTS
 from app.patients.figures import attributions, written_date
 from app.patients.revisions import LABELS
@@ -93,7 +93,7 @@ def fields_for(design: Design, filled: Mapping[str, str]) -> list[Field]:
 
 def values_of_patient(design: Design, data: Mapping[str, Any], note: str | None = None) -> dict[str, str]:
     values = {"note": note or "", "not_evaluable": "" if data.get("evaluable", True) else "on"}
-    for (agent, name, other), given in zip(dose_fields(design), Offer.of_patient(data).amounts, strict=True):
+    for (agent, name, other), given in zip(dose_fields(design), Slot.of_patient(data).amounts, strict=True):
         values[other if agent.doses and agent.level_of(given) is None else name] = amount(given)
     for name, value in data.items():
         if name in DATES:
@@ -109,7 +109,7 @@ def values_of_patient(design: Design, data: Mapping[str, Any], note: str | None 
     return {name: value for name, value in values.items() if value}
 
 
-def values_of_place(design: Design, place: Offer) -> dict[str, str]:
+def values_of_place(design: Design, place: Slot) -> dict[str, str]:
     values = {"group": place.group or "", "backfill": "on" if place.backfill else ""}
     for (_, name, _), dose in zip(dose_fields(design), place.shown_amounts(design), strict=False):
         values[name] = amount(dose)

@@ -91,6 +91,7 @@ def save_rows(record: TrialRecord, rows: Sequence[Row]) -> str | None:
     entries = [(row["id"], entry) for row in used if (entry := _checked(record, row, taken))]
     if len(entries) < len(used):
         return None
+    entries = service.in_order_of_saving(record, entries, lambda pair: pair)
     saved = [who for who, entry in entries if service.save_patient(record, who, entry).effect != "unchanged"]
     if not saved:
         return "Nothing was changed."

@@ -41,7 +41,7 @@ def _may_edit(record: TrialRecord) -> bool:
 
 def _list_page(request: Request, record: TrialRecord, form: Form) -> Response:
     standing = Standing(record)
-    plot, running = swimmer(record.design, standing.patients), record.state.status in ("active", "suspended")
+    plot = swimmer(record.design, standing.patients, standing.conduct.observed.cleared_early)
     return render(
         request,
         "patients/list.html",
@@ -56,7 +56,7 @@ def _list_page(request: Request, record: TrialRecord, form: Form) -> Response:
         swimmer_table=swimmer_table(plot),
         path_of=lambda patient_id: patient_path(record, patient_id),
         may_edit=_may_edit(record),
-        may_close_cohort=_may_edit(record) and running and standing.can_close_cohort,
+        may_close_cohort=_may_edit(record) and standing.running and standing.can_close_cohort,
     )
 
 

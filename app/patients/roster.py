@@ -1,12 +1,14 @@
 """The patients of a trial as they now stand."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, TypeVar
 
 from app.errors import NotFound
 from app.patients.entry import engine_input
 from app.patients.tables import PatientVersion
 from app.trials.record import TrialRecord
+
+Item = TypeVar("Item")
 
 
 def latest_versions(record: TrialRecord) -> dict[str, PatientVersion]:
@@ -19,15 +21,26 @@ def versions_of(record: TrialRecord, patient_id: str) -> list[PatientVersion]:
     return [row for row in record.rows(PatientVersion) if row.patient_id == patient_id]
 
 
-def roster(record: TrialRecord) -> list[PatientVersion]:
-    """In order of treatment: by date among those that have one, and otherwise as entered."""
-    entered = sorted(
-        (row for row in latest_versions(record).values() if not row.voided), key=lambda r: r.entered_seq
-    )
-    dated = iter(
-        sorted((row for row in entered if "treated_on" in row.data), key=lambda r: r.data["treated_on"])
-    )
-    return [next(dated) if "treated_on" in row.data else row for row in entered]
+def roster(record: TrialRecord, *, by_cohort: bool = True) -> list[PatientVersion]:
+    """In order of treatment. 0.1.0 did not order `by_cohort`, and its recommendations are replayed so."""
+    return roster_of(record.rows(PatientVersion), by_cohort=by_cohort)
+
+
+def roster_of(versions: Iterable[PatientVersion], *, by_cohort: bool = True) -> list[PatientVersion]:
+    latest = {row.patient_id: row for row in versions}
+    entered = sorted((row for row in latest.values() if not row.voided), key=lambda row: row.entered_seq)
+    return in_order_of_treatment(entered, lambda row: row.data, by_cohort=by_cohort)
+
+
+def in_order_of_treatment(
+    arrived: Sequence[Item], data_of: Callable[[Item], Mapping[str, Any]], *, by_cohort: bool = True
+) -> list[Item]:
+    """By date among those that have one, by cohort number among those that have one, and otherwise as given."""
+    items = [(item, data_of(item)) for item in arrived]
+    for field in ("cohort", "treated_on") if by_cohort else ("treated_on",):
+        known = iter(sorted((pair for pair in items if pair[1].get(field)), key=lambda pair: pair[1][field]))
+        items = [next(known) if pair[1].get(field) else pair for pair in items]
+    return [item for item, _ in items]
 
 
 def find_patient(record: TrialRecord, patient_id: str) -> PatientVersion:
@@ -38,7 +51,14 @@ def find_patient(record: TrialRecord, patient_id: str) -> PatientVersion:
 
 
 def engine_patients(patients: Sequence[PatientVersion]) -> list[dict[str, Any]]:
-    return [{"id": row.patient_id, **engine_input(row.data)} for row in patients]
+    """Those treated at one dose under one override are given a cohort number that nobody else has."""
+    inputs = [{"id": row.patient_id, **engine_input(row.data)} for row in patients]
+    highest, cohorts = max((given.get("cohort", 0) for given in inputs), default=0), dict[object, int]()
+    for row, given in zip(patients, inputs, strict=True):
+        if row.override_seq and "cohort" not in given:
+            key = row.override_seq, str(given.get("dose")), given.get("group")
+            given["cohort"] = cohorts.setdefault(key, highest + len(cohorts) + 1)
+    return inputs
 
 
 def is_evaluable(row: PatientVersion) -> bool:

@@ -1,16 +1,19 @@
 """Recording patients. Forms, the API and imports all come through here."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from typing import Literal
+from typing import Literal, TypeVar
 
-from app.conduct.offers import Offer
+from app.conduct.core.slots import Slot
+from app.conduct.signatures import could_sign_after_entering
 from app.conduct.standing import Standing
+from app.conduct.taking import backfill_reserved, override_taken
 from app.errors import Conflict
 from app.patients import ordering
 from app.patients.entry import DEFAULTS, Data, PatientEntry, corrected_fields, fields_set_by, merge
-from app.patients.roster import find_patient, latest_versions, roster
+from app.patients.refusals import log_refusal, reported_dlt
+from app.patients.roster import find_patient, in_order_of_treatment, latest_versions, roster
 from app.patients.tables import PatientVersion
 from app.recommendations.refits import refit_after_commit
 from app.text import free_text
@@ -19,6 +22,8 @@ from app.trials.tables import DesignVersion, Status
 from engine import InputError, load_design
 from engine.spec import must_be_printable
 from engine.wording import listed
+
+Item = TypeVar("Item")
 
 MAX_PATIENTS = 2000
 # Follow-up and corrections go on after enrolment has ended.
@@ -72,7 +77,10 @@ def plan_change(record: TrialRecord, patient_id: str, entry: PatientEntry) -> Ch
             raise InputError("id", f"The trial already has {twin!r}, which differs only in letter case.")
         if len(known) >= MAX_PATIENTS:
             raise InputError("id", f"A trial holds at most {MAX_PATIENTS} patients.")
-        return Change("created", {}, merge(record.design, {}, entry), ["id"] if stored else [], ignored)
+        after = merge(record.design, {}, entry)
+        if "backfill" not in entry.model_fields_set and backfill_reserved(record, patient_id, after):
+            after["backfill"] = True
+        return Change("created", {}, after, ["id"] if stored else [], ignored)
     _refuse_shifted_level(record, stored, entry)
     after = merge(record.design, stored.data, entry)
     if after == stored.data and not _changes_note(record, stored, entry):
@@ -84,7 +92,7 @@ def _refuse_shifted_level(record: TrialRecord, stored: PatientVersion, entry: Pa
     """A sender that still uses the level from before an amendment must not thereby change the real dose."""
     if entry.level is None or entry.dose is not None or record.design_version.seq < stored.entered_seq:
         return
-    given, sent = Offer.of_patient(stored.data), entry.model_dump(mode="json")["level"]
+    given, sent = Slot.of_patient(stored.data), entry.model_dump(mode="json")["level"]
     earlier = (given.level(load_design(version.design)) for version in record.rows(DesignVersion))
     if sent != given.level(record.design) and sent in earlier:
         raise InputError(
@@ -127,11 +135,23 @@ def save_patient(record: TrialRecord, patient_id: str, entry: PatientEntry) -> C
     require_open(record)
     change, patient_id = plan_change(record, patient_id, entry), checked_id(patient_id)
     require_reason(patient_id, change, entry.reason)
+    sent = reported_dlt(entry.model_dump(mode="json")) if change.ignored else None
     entry = _without(entry, change.ignored)
     if change.effect in ("created", "updated"):
         _append_version(record, patient_id, entry, change)
     ordering.vouch_for(record, patient_id, entry)
+    log_refusal(record, patient_id, sent)
     return change
+
+
+def in_order_of_saving(
+    record: TrialRecord, items: Sequence[Item], named: Callable[[Item], tuple[str, PatientEntry]]
+) -> list[Item]:
+    """Of one delivery, form or file: what is new of known patients, then new patients in order of treatment."""
+    known = {who for who, row in latest_versions(record).items() if not row.voided}
+    new = [item for item in items if named(item)[0] not in known]
+    ordered = in_order_of_treatment(new, lambda item: vars(named(item)[1]))
+    return [item for item in items if named(item)[0] in known] + ordered
 
 
 def _append_version(record: TrialRecord, patient_id: str, entry: PatientEntry, change: Change) -> None:
@@ -144,9 +164,9 @@ def _append_version(record: TrialRecord, patient_id: str, entry: PatientEntry, c
         entered_seq=kept.entered_seq if kept else record.tip.length + 1,
         data=change.after,
         note_digest=record.keep_text(entry.note) if _changes_note(record, kept, entry) else old_note,
-        expected=kept.expected
-        if kept
-        else [o.to_dict() for o in Standing(record).offers_to(patient_id, change.after)],
+        expected=[],
+        override_seq=kept.override_seq if kept else override_taken(record, change.after),
+        by_signer=could_sign_after_entering(record),
         correction=bool(change.corrected),
         voided=False,
         source_time=entry.source_time.astimezone(UTC) if entry.source_time else None,
@@ -175,7 +195,9 @@ def void_patient(
     if source_time and ordering.changed_since(record, patient_id, source_time):
         raise Conflict(f"Patient {patient_id} has newer data than this removal's source_time.")
     row = PatientVersion(
-        **{field: getattr(stored, field) for field in ("patient_id", "entered_seq", "data", "expected")},
+        **{field: getattr(stored, field) for field in ("patient_id", "entered_seq", "data")},
+        expected=[],
+        by_signer=could_sign_after_entering(record),
         version=stored.version + 1,
         correction=True,
         voided=True,

@@ -18,7 +18,7 @@ class PatientVersion(Recorded):
     # Holds the real dose and never its level, which an amendment can shift.
     data: Mapped[dict[str, Any]]
     note_digest: Mapped[str | None]
-    # The places that were open to the patient when first recorded; deviations are judged against them.
+    # Only from 0.1.0: the places that were open to the patient when first recorded.
     expected: Mapped[list[dict[str, Any]]]
     # Whether this version changed something already recorded, rather than adding to it.
     correction: Mapped[bool]
@@ -26,6 +26,26 @@ class PatientVersion(Recorded):
     voided: Mapped[bool]
     # When the sending system last changed the values of this version, if it said.
     source_time: Mapped[datetime | None]
+    # Whether its author could have signed the next dose. Null from 0.1.0.
+    by_signer: Mapped[bool | None]
+    # The override in whose slot the patient was treated, if its patients make a cohort by themselves.
+    override_seq: Mapped[int | None]
+
+    def with_data(self, data: dict[str, Any]) -> "PatientVersion":
+        """The patient as they would be with other data. It is not for storing."""
+        kept = ("patient_id", "entered_seq", "override_seq")
+        return PatientVersion(**{name: getattr(self, name) for name in kept}, data=data, voided=False)
+
+
+class RefusedDlt(Recorded):
+    """A DLT that a delivery or a file reported, and that was left aside because the record is newer."""
+
+    __tablename__ = "refused_dlts"
+
+    patient_id: Mapped[str]
+    sent: Mapped[dict[str, Any]]
+    # The outcome on record, in words.
+    kept: Mapped[str]
 
 
 class FieldTimes(Base):

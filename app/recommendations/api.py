@@ -6,7 +6,7 @@ from pydantic import BaseModel, Field
 
 from app.conduct.concealment import ShownDecision, shown_decision
 from app.conduct.standing import Standing
-from app.conduct.views import DecisionOut
+from app.conduct.views import DecisionOut, HoldOut
 from app.recommendations.currency import current_recommendation
 from app.recommendations.history import design_behind, find_recommendation, recommendations
 from app.recommendations.tables import Recommendation
@@ -24,6 +24,7 @@ class RecommendationOut(BaseModel):
     created_at: datetime | None = None
     data_hash: str | None = None
     engine_version: str | None = None
+    libraries: dict[str, str] | None = Field(None, description="The versions of numpy, scipy and numba.")
     status: Literal["current", "computing", "failed", "superseded"] = Field(
         description="Only a `current` recommendation answers to the data as it stands."
     )
@@ -38,6 +39,7 @@ class RecommendationOut(BaseModel):
             created_at=row.at,
             data_hash=row.data_hash,
             engine_version=row.engine_version,
+            libraries=row.libraries,
             status="failed" if row.failure else "current" if is_current else "superseded",
             decision=shown_decision(record, row.seq, row.decision) if row.decision else None,
             failure=row.failure,
@@ -49,7 +51,8 @@ class CurrentRecommendation(RecommendationOut):
     awaits_signature: bool = Field(
         False, description="If so this is a proposal, and nobody may be dosed on it."
     )
-    review: str | None = Field(None, description="Why the last signed decision must be reviewed, if it must.")
+    review: str | None = Field(None, description="Why the dose must be reviewed, if it must.")
+    holds: list[HoldOut] = Field([], description="What a signature on this recommendation would lift.")
     hold: str | None = Field(None, description="Why no place can be given out now, if none can.")
     signed_decision: DecisionOut | None = Field(None, description="The signed decision in force.")
 
@@ -77,13 +80,14 @@ def _current(record: TrialRecord) -> CurrentRecommendation:
     standing = Standing(record)
     if standing.recommendation is None:
         return CurrentRecommendation(status="computing", hold=standing.hold)
-    signed = standing.order.signed if standing.order else None
+    signed = standing.signed_in_force
     return CurrentRecommendation.of(
         record,
         standing.recommendation,
         awaits_signature=standing.awaits_signature,
         review=standing.review,
         hold=standing.hold,
+        holds=[HoldOut.of(hold) for hold in standing.holds],
         signed_decision=DecisionOut.of(record, signed) if signed else None,
     )
 

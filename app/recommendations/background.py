@@ -1,14 +1,15 @@
-"""Finishing the refits that a stopped server or a database fault left undone, even if nobody opens the trial."""
+"""Finishing the refits that an upgrade, a stopped server or a fault left undone, though nobody opens the trial."""
 
 import logging
 from contextlib import AbstractContextManager
 from functools import partial
 from threading import Event
 
-from sqlalchemy import ColumnElement, func, select
+from sqlalchemy import ColumnElement, func, or_, select
 
+import engine
 from app.audit.tables import Recorded
-from app.patients.tables import PatientVersion
+from app.patients.tables import PatientVersion, RefusedDlt
 from app.recommendations.refits import refit
 from app.recommendations.tables import Recommendation
 from app.tasks import in_background
@@ -24,10 +25,16 @@ def _last(table: type[Recorded], *conditions: ColumnElement[bool]) -> ColumnElem
 
 
 def finish_refits(installation: Installation, stopping: Event | None = None) -> None:
-    behind = (_last(Recommendation) < _last(PatientVersion)) | (_last(Recommendation) < _last(DesignVersion))
+    behind = or_(
+        *(_last(Recommendation) < _last(table) for table in (PatientVersion, RefusedDlt, DesignVersion))
+    )
+    running = _last(TrialState, TrialState.status == "closed") == 0
+    upgraded = _last(Recommendation, Recommendation.engine_version == engine.__version__) < _last(
+        Recommendation
+    )
     with installation.reading() as work:
         started = _last(TrialState, TrialState.status != "draft") > 0
-        trials = work.session.scalars(select(Trial).where(behind, started)).all()
+        trials = work.session.scalars(select(Trial).where(behind | (running & upgraded), started)).all()
     for trial in trials:
         if stopping and stopping.is_set():
             return

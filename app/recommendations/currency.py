@@ -2,22 +2,27 @@
 
 from typing import Any
 
+import engine
 from app.audit.hashing import digest
-from app.patients.tables import PatientVersion
+from app.patients.tables import PatientVersion, RefusedDlt
 from app.recommendations.tables import Recommendation
 from app.trials.record import TrialRecord
 
 
 def basis(record: TrialRecord) -> int:
-    """The number of the last change that a recommendation depends on."""
-    patient = record.latest(PatientVersion)
-    return max(patient.seq if patient else 0, record.design_version.seq)
+    """The number of the last change that calls for a new recommendation."""
+    rows = record.latest(PatientVersion), record.latest(RefusedDlt), record.design_version
+    return max(row.seq for row in rows if row)
 
 
 def current_recommendation(record: TrialRecord) -> Recommendation | None:
     """The refit of the data as it stands, which may have failed; None if it has not finished."""
     latest = record.latest(Recommendation)
-    return latest if latest and latest.basis == basis(record) else None
+    if latest is None or latest.basis != basis(record):
+        return None
+    # After an upgrade, nobody is dosed on an earlier engine's advice.
+    running = record.past is None and record.state.status in ("active", "suspended")
+    return None if running and latest.engine_version != engine.__version__ else latest
 
 
 def data_hash(design: dict[str, Any], patients: list[dict[str, Any]]) -> str:

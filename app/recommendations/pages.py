@@ -5,7 +5,7 @@ from typing import Annotated
 from fastapi import Query, Request, Response
 
 from app.conduct.concealment import advice_in_words, is_revealed, shown_decision
-from app.conduct.offers import advice
+from app.conduct.core.slots import advice
 from app.conduct.views import signed_decisions
 from app.recommendations.currency import current_recommendation
 from app.recommendations.history import design_behind, find_recommendation, recommendations

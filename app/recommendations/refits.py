@@ -8,12 +8,13 @@ import logging
 import secrets
 from concurrent.futures import Future, wait
 from dataclasses import dataclass, field
-from typing import Any
+from importlib.metadata import version as installed_version
 
 import engine
 from app.audit.hashing import canonical
+from app.conduct.advising import Adviser
 from app.conduct.concealment import advice_for_log
-from app.conduct.hindsight import Hindsight, hindsight_for
+from app.conduct.raising import new_holds
 from app.operations import metrics
 from app.patients.roster import engine_patients, roster
 from app.recommendations.currency import basis, current_recommendation, data_hash
@@ -23,6 +24,8 @@ from app.trials.tables import Trial
 from app.work import Installation
 
 log = logging.getLogger(__name__)
+
+_LIBRARIES = {name: installed_version(name) for name in ("numpy", "scipy", "numba")}
 
 
 def refit_after_commit(record: TrialRecord) -> None:
@@ -82,22 +85,23 @@ def refit(installation: Installation, trial: Trial) -> None:
             patients=patients,
             data_hash=data_hash(version.design, patients),
             engine_version=engine.__version__,
+            libraries=_LIBRARIES,
             nonce=secrets.token_hex(16),
         )
-        hindsight = hindsight_for(record)
+        design, adviser = record.design, Adviser.of(record)
     with metrics.REFIT_SECONDS.time():
-        _fit(row, version.design, hindsight, record.seed)
+        _fit(row, design, adviser)
     metrics.REFITS.labels("failed" if row.failure else "made").inc()
     with installation.writing() as work:
         _store(TrialRecord(work, trial), row)
 
 
-def _fit(row: Recommendation, design: dict[str, Any], hindsight: Hindsight | None, seed: int) -> None:
+def _fit(row: Recommendation, design: engine.Design, adviser: Adviser) -> None:
     try:
-        decision = engine.decide(engine.load_design(design), row.patients, seed=seed).to_dict()
+        decision = engine.decide(design, row.patients, seed=adviser.seed).to_dict()
         # A decision that cannot be stored, such as one with a NaN, is a failure and not a fit without end.
         canonical(decision)
-        row.challenges = hindsight.decision_seq if hindsight and hindsight.changes_advice(seed) else None
+        row.advice = adviser.summaries(decision)
     except Exception as error:
         log.exception("A refit failed")
         row.failure = (
@@ -119,4 +123,6 @@ def _store(record: TrialRecord, row: Recommendation) -> None:
         return
     outcome = advice_for_log(record.design, row.decision) if row.decision else {"failure": row.failure}
     new = outcome | {"data_hash": row.data_hash, "engine_version": row.engine_version}
+    if raised := new_holds(record, row) if row.decision else []:
+        new["holds_raised"] = [{"kind": hold.kind, "text": hold.text} for hold in raised]
     record.append("recommendation.made" if row.decision else "recommendation.failed", row=row, new=new)

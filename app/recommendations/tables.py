@@ -19,7 +19,11 @@ class Recommendation(Recorded):
     # One of these two. A decision holds any random draw, so show it only through `conduct.concealment`.
     decision: Mapped[dict[str, Any] | None]
     failure: Mapped[str | None]
-    # Set when a correction or a late DLT has changed the advice behind the signed decision of this number.
+    # Only from 0.1.0: the signed decision whose advice a correction or a late DLT had changed.
     challenges: Mapped[int | None]
     # Keeps a concealed draw from being found by trying each dose against the published hashes.
     nonce: Mapped[str]
+    # The versions of numpy, scipy and numba.
+    libraries: Mapped[dict[str, Any] | None]
+    # What conduct reads: a summary of any interim advice since the last refit, and lastly of the decision.
+    advice: Mapped[list[dict[str, Any]] | None]

@@ -13,6 +13,7 @@ from app.imports.planning import Plan, plan_import
 from app.imports.service import apply_plan
 from app.imports.tables import ImportedFile, Upload
 from app.imports.uploads import new_upload
+from app.patients.refusals import is_new_refusal
 from app.recommendations.currency import basis
 from app.redcap.addresses import RedcapSettings
 from app.redcap.client import Client, PullFailed
@@ -115,7 +116,7 @@ def _finish(record: TrialRecord, lease: str | None, result: Plan | str | None) -
     else:
         state, message = "current", ""
         drop_held_pull(record)
-        if result.changes:
+        if result.changes or any(is_new_refusal(record, *pair) for pair in result.refused_dlts.items()):
             apply_plan(record, result, reason=None)
     if state != before[0] and state in ("held", "failed"):
         record.append(f"redcap.{state}")

@@ -48,6 +48,7 @@ def _meeting(record: TrialRecord) -> bytes:
         sections.verdicts(standing),
         sections.data_cut(standing, _cut(record)),
         sections.recommendation(standing),
+        sections.reservations(standing),
         sections.posterior(standing),
         sections.pathways(standing),
         sections.patients(standing),

@@ -8,13 +8,13 @@ from app.audit.entries import LogFilter, read_log
 from app.audit.integrity import IMPORT
 from app.charts.swimmer import draw_swimmer
 from app.conduct.concealment import advice_in_words, is_revealed
+from app.conduct.core.slots import Slot
 from app.conduct.deviations import deviations
 from app.conduct.headline import DoseLine, Headline, attention, headline, proposal
-from app.conduct.offers import Offer
 from app.conduct.signatures import signature_on
 from app.conduct.standing import Standing
 from app.conduct.tables import Signature
-from app.conduct.views import DecisionOut, SignatureOut, signed_decisions
+from app.conduct.views import DecisionOut, PlacesOut, SignatureOut, signed_decisions
 from app.patients.figures import overdue_in, patients_table, swimmer
 from app.reports.document import (
     PICTURE_WIDTH,
@@ -69,16 +69,16 @@ def _verdict(shown: Headline, *details: str) -> Block:
     }
 
 
-def _grounds(standing: Standing, shown: Headline) -> Iterator[str]:
+def _grounds(standing: Standing) -> Iterator[str]:
     """Who stands behind the headline, and why."""
-    record, signed = standing.record, standing.order.signed if standing.order else None
+    record, signed = standing.record, standing.signed_in_force
     if _has_ended(record):
         closing = read_log(record, LogFilter(action="trial.closed"), limit=1, newest_first=True)[0]
         yield f"Reason: {closing.reason}" if closing.reason else ""
         yield from (
             _signed(SignatureOut.of(s)) for s in record.rows(Signature) if s.signed_seq == closing.seq
         )
-    elif signed and record.state.status == "active" and shown.kind not in ("review", "computing", "failed"):
+    elif signed and record.state.status == "active" and not standing.holds and standing.decision:
         decision = DecisionOut.of(record, signed)
         if decision.override:
             yield f"The design recommended {decision.recommended}. Reason for the override: {decision.reason}"
@@ -87,7 +87,10 @@ def _grounds(standing: Standing, shown: Headline) -> Iterator[str]:
 
 def verdicts(standing: Standing) -> Blocks:
     first, proposed = headline(standing), proposal(standing)
-    yield _verdict(first, *_grounds(standing, first))
+    holds = [hold.text for hold in standing.holds]
+    # Each hold gets a line of its own.
+    first_alone = replace(first, detail="") if first.detail == standing.review else first
+    yield _verdict(first_alone, *holds, *_grounds(standing))
     if proposed and proposed != first:
         yield _verdict(proposed)
 
@@ -124,9 +127,7 @@ def recommendation(standing: Standing) -> Blocks:
         return
     advice = advice_in_words(standing.design, *standing.advice, revealed=is_revealed(record, stored.seq))
     shown = shown_selection(standing.design, decision)
-    selected = (
-        "; ".join(Offer(dose.dose, dose.group).label(standing.design) for dose in shown.doses) or "None"
-    )
+    selected = "; ".join(Slot(dose.dose, dose.group).label(standing.design) for dose in shown.doses) or "None"
     yield paragraph(
         "This is the design's advice on the data at the cut. The box above says what, if anything, is decided."
     )
@@ -138,7 +139,24 @@ def recommendation(standing: Standing) -> Blocks:
     )
     if shown.caveats and decision.action != "complete":
         yield paragraph(shown.summary)
-    yield bullets(reason.text for reason in decision.reasons)
+    yield bullets(
+        [*(f"Alert: {alert.text}" for alert in decision.alerts), *(r.text for r in decision.reasons)]
+    )
+
+
+def reservations(standing: Standing) -> Blocks:
+    rows = [
+        [
+            held.patient_id,
+            held.site or "",
+            held.place.label + " (backfill)" * held.place.backfill,
+            "On hold: do not dose" if held.on_hold else "Reserved",
+        ]
+        for held in PlacesOut.of(standing).reserved
+    ]
+    if rows:
+        yield heading("Reserved places")
+        yield table(["Patient", "Site", "Dose", "State"], rows)
 
 
 def posterior(standing: Standing) -> Blocks:
@@ -171,7 +189,7 @@ def patients(standing: Standing) -> Blocks:
     yield table([listing.columns[i] for i in kept], [[row[i] for i in kept] for row in listing.rows])
     for chart in course_charts(standing.design, standing.history):
         yield from figure(chart)
-    plot = swimmer(standing.design, standing.patients)
+    plot = swimmer(standing.design, standing.patients, standing.conduct.observed.cleared_early)
     yield heading(plot.title, 2)
     for start in range(0, len(plot.lanes), _LANES_PER_PAGE):
         part = replace(plot, lanes=plot.lanes[start : start + _LANES_PER_PAGE])
@@ -179,9 +197,12 @@ def patients(standing: Standing) -> Blocks:
 
 
 def pathways(standing: Standing) -> Blocks:
-    if _has_ended(standing.record) or standing.advice is None or standing.advice[0] != "treat":
+    advised = standing.advice is not None and standing.advice[0] == "treat" and not standing.conduct.halted
+    if _has_ended(standing.record) or not (advised or standing.conduct.unfilled):
         return
     yield heading("Dose transition pathways")
+    if not standing.conduct.unfilled:
+        yield paragraph("No dose is decided. These pathways show what would follow if the advice were taken.")
     try:
         paths = trial_pathways_table(standing.record)
     except engine.InputError:
@@ -211,7 +232,16 @@ def decisions(standing: Standing) -> Blocks:
             str(made.id),
             made.recommended,
             made.decided + " (override)" * made.override,
-            " ".join(filter(None, [made.reason, made.acknowledged and f"Acknowledged: {made.acknowledged}"])),
+            " ".join(
+                filter(
+                    None,
+                    [
+                        made.reason,
+                        made.acknowledged and f"Acknowledged: {made.acknowledged}",
+                        *(f"Hold lifted: {hold.text}" for hold in made.holds),
+                    ],
+                )
+            ),
         ]
         for made in signed_decisions(record)
     ]

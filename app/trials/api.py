@@ -4,7 +4,9 @@ from fastapi import Query, Response
 from pydantic import BaseModel, Field
 
 from app.conduct.headline import Attention, Headline, attention, attention_to_each, headline
+from app.conduct.life_cycle import outstanding
 from app.conduct.standing import Standing
+from app.conduct.views import HoldOut
 from app.trials import members, service
 from app.trials.designs_api import design_in
 from app.trials.listing import standings
@@ -32,6 +34,9 @@ class TrialChanges(Body):
     title: str | None = Field(None, strict=True)
     approval: Approval | None = Field(None, description="Of a draft; later, by amendment.")
     design: dict[str, Any] | None = Field(None, description="Of a draft; later, by amendment.")
+    reservation_days: int | None = Field(
+        None, strict=True, description="After how many days a new reservation lapses; null for never."
+    )
     reason: str | None = Field(None, strict=True)
 
 
@@ -46,7 +51,12 @@ class TrialOut(BaseModel):
     warnings: list[str]
     patients: int = Field(description="Evaluable patients.")
     headline: Headline = Field(description="What the trial's page shows first.")
-    needs_review: bool = Field(description="Newer data has put the last signed decision in doubt.")
+    needs_review: bool = Field(description="A hold stands, and someone must sign before anyone is dosed.")
+    holds: list[HoldOut]
+    outstanding: list[str] = Field(
+        description="Of a closed trial: what locking it would have to acknowledge."
+    )
+    reservation_days: int | None
     attention: list[str]
     final_doses: list[dict[str, Any]] | None
     audit_head: str
@@ -68,6 +78,9 @@ class TrialOut(BaseModel):
             patients=standing.evaluable,
             headline=headline(standing),
             needs_review=standing.review is not None,
+            holds=[HoldOut.of(hold) for hold in standing.holds],
+            outstanding=outstanding(standing) if record.state.status == "closed" else [],
+            reservation_days=record.state.reservation_days,
             attention=[item.text for item in (attention(standing) if needs is None else needs)],
             final_doses=record.state.final_doses,
             audit_head=record.tip.head,
@@ -116,6 +129,8 @@ def change_trial(changes: TrialChanges, record: Managing) -> TrialOut:
     service.change_settings(
         record, title=title, approval=changes.approval or record.state.approval, reason=changes.reason
     )
+    if "reservation_days" in changes.model_fields_set:
+        service.set_reservation_days(record, changes.reservation_days, reason=changes.reason)
     if changes.design is not None:
         service.edit_draft(record, design_in(changes.design))
     return TrialOut.of(Standing(record))

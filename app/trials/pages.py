@@ -8,6 +8,7 @@ from markupsafe import Markup
 from app import clock
 from app.conduct.deviations import deviations
 from app.conduct.headline import attention, attention_to_each, headline, proposal
+from app.conduct.signatures import signing_permission
 from app.conduct.standing import Standing
 from app.conduct.views import DecisionOut, PlacesOut
 from app.recommendations.refits import needs_refit
@@ -51,7 +52,7 @@ def _standing_html(record: TrialRecord) -> bytes:
     standing = Standing(record)
     design, decision = standing.design, standing.decision
     first, proposed = headline(standing), proposal(standing)
-    signed = standing.order.signed if standing.order else None
+    signed = standing.signed_in_force
     html = templates.get_template("trials/standing.html").render(
         form=Form(),
         record=record,
@@ -59,6 +60,7 @@ def _standing_html(record: TrialRecord) -> bytes:
         headline=first,
         proposal=None if proposed == first else proposed,
         signed=DecisionOut.of(record, signed) if signed else None,
+        may_sign=record.may(signing_permission(record)),
         places=PlacesOut.of(standing),
         attention=attention(standing),
         deviations=sum(len(deviations(record, row)) for row in standing.patients),

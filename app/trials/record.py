@@ -153,7 +153,7 @@ def preload(
         for row in session.scalars(select(table).where(table.trial_id.in_(by_id)).order_by(table.seq)):
             if row.seq <= by_id[row.trial_id].tip.length:
                 by_id[row.trial_id]._rows[table].append(row)
-    for table in list[type[Recorded]]([*latest, DesignVersion]):
+    for table in latest:
         for record in records:
             record._latest[table] = None
         newest = (

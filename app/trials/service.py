@@ -1,6 +1,7 @@
 """Setting up a trial and changing its state."""
 
 import secrets
+from collections.abc import Mapping
 from typing import Any, get_args
 
 from sqlalchemy import func, select
@@ -22,7 +23,15 @@ APPROVALS: dict[Approval, str] = {
     "signature": "One signature: an investigator approves or overrides each recommendation",
     "second_person": "Second person: as one signature, by an investigator who did not enter the new data",
 }
-_STATE_FIELDS = ("status", "title_digest", "approval", "final_doses", "selected_at_closing")
+MAX_RESERVATION_DAYS = 365
+_STATE_FIELDS = (
+    "status",
+    "title_digest",
+    "approval",
+    "final_doses",
+    "selected_at_closing",
+    "reservation_days",
+)
 
 
 def add_trial(work: Work, *, code: str, seed: str) -> Trial:
@@ -71,7 +80,7 @@ def store_design(
     record: TrialRecord, design: Design, *, action: str, version: int, reason_digest: str | None = None
 ) -> None:
     previous, after = record.latest(DesignVersion), design.to_dict()
-    before = previous.design if previous else {}
+    before = record.design.to_dict() if previous else {}
     changed = [key for key in before | after if before.get(key) != after.get(key)]
     record.append(
         action,
@@ -85,26 +94,44 @@ def store_design(
 
 def edit_draft(record: TrialRecord, design: Design) -> None:
     record.require_status("draft", to="edit its design without an amendment")
-    if design.to_dict() != record.design_version.design:
+    if design.to_dict() != record.design.to_dict():
         store_design(record, design, action="design.saved", version=1)
 
 
-def change_state(record: TrialRecord, action: str, *, reason: str | None = None, **changes: Any) -> None:
+def change_state(
+    record: TrialRecord,
+    action: str,
+    *,
+    reason: str | None = None,
+    noted: Mapping[str, list[str]] | None = None,
+    **changes: Any,
+) -> None:
+    """What is `noted` goes into the log alone."""
     before = {field: getattr(record.state, field) for field in _STATE_FIELDS}
     old = {field: before[field] for field in changes}
-    record.append(action, row=TrialState(**before | changes), old=old, new=changes, reason=reason)
+    new = changes | {key: texts for key, texts in (noted or {}).items() if texts}
+    record.append(action, row=TrialState(**before | changes), old=old, new=new, reason=reason)
 
 
 def change_settings(record: TrialRecord, *, title: str, approval: str, reason: str | None = None) -> None:
     record.require_status("draft", "active", "suspended", "closed", to="change its settings")
     title = _checked_settings(title, approval)
-    changes: dict[str, str | None] = {} if approval == record.state.approval else {"approval": approval}
+    changes: dict[str, Any] = {} if approval == record.state.approval else {"approval": approval}
     if changes and record.state.status != "draft":
         raise Conflict("The approval policy of a running trial changes only by a signed amendment.")
     if title != record.title:
         changes["title_digest"] = record.keep_text(title)
     if changes:
         change_state(record, "trial.changed", reason=free_text("reason", reason), **changes)
+
+
+def set_reservation_days(record: TrialRecord, days: int | None, *, reason: str | None = None) -> None:
+    """For reservations made from now on. With None they never lapse."""
+    record.require_status("draft", "active", "suspended", "closed", to="change its settings")
+    if days is not None and not 1 <= days <= MAX_RESERVATION_DAYS:
+        raise InputError("reservation_days", f"Must be from 1 to {MAX_RESERVATION_DAYS}, or left blank.")
+    if days != record.state.reservation_days:
+        change_state(record, "trial.changed", reason=free_text("reason", reason), reservation_days=days)
 
 
 def activate(record: TrialRecord) -> None:

@@ -31,6 +31,8 @@ class TrialState(Recorded):
     # From closing on: the doses declared (there may be none), and what the design selected at that time.
     final_doses: Mapped[list[dict[str, Any]] | None]
     selected_at_closing: Mapped[list[dict[str, Any]] | None]
+    # After how many days a new reservation lapses, if it does.
+    reservation_days: Mapped[int | None]
 
 
 class DesignVersion(Recorded):

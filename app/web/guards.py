@@ -127,6 +127,8 @@ class Guard:
 class TrialGuard:
     permission: Permission
     writing: bool | None = None
+    # What is enough instead, in a trial whose doses need no approval.
+    without_approval: Permission | None = None
 
     def __call__(
         self,
@@ -138,7 +140,8 @@ class TrialGuard:
         with installation.reading() as check:
             check.actor = _identify(request, check)
             found = open_trial(check, code)
-        found.require(self.permission)
+            lenient = self.without_approval and found.state.approval == "none"
+        found.require(self.without_approval if lenient and self.without_approval else self.permission)
         changes = request.method not in ("GET", "HEAD") and self.permission not in READING
         work = Work(installation, check.actor, writing=changes if self.writing is None else self.writing)
         return TrialRecord(work, found.trial, found.role)
@@ -156,6 +159,6 @@ Viewing = Annotated[TrialRecord, Depends(TrialGuard(Permission.VIEW))]
 Auditing = Annotated[TrialRecord, Depends(TrialGuard(Permission.AUDIT))]
 Exporting = Annotated[TrialRecord, Depends(TrialGuard(Permission.EXPORT))]
 Entering = Annotated[TrialRecord, Depends(TrialGuard(Permission.ENTER))]
-Signing = Annotated[TrialRecord, Depends(TrialGuard(Permission.SIGN))]
+Signing = Annotated[TrialRecord, Depends(TrialGuard(Permission.SIGN, without_approval=Permission.CONDUCT))]
 Conducting = Annotated[TrialRecord, Depends(TrialGuard(Permission.CONDUCT))]
 Managing = Annotated[TrialRecord, Depends(TrialGuard(Permission.MANAGE))]

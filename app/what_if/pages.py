@@ -16,7 +16,7 @@ from app.web.routing import page_router
 from app.what_if.figures import pathways_table, pending_table
 from app.what_if.sandbox import try_out
 from app.what_if.sandbox_form import ADDED, Suppositions
-from app.what_if.service import trial_pathways, trial_pending_outcomes
+from app.what_if.service import decided_instead, trial_pathways, trial_pending_outcomes
 from engine import InputError
 from engine.pathways.tree import MAX_COHORTS
 
@@ -25,7 +25,7 @@ router = page_router()
 
 @router.get("/trials/{code}/what-if")
 def pathways_page(request: Request, record: Viewing, cohorts: str = "1") -> Response:
-    form, result, order = Form({"cohorts": cohorts}), None, Standing(record).order
+    form, result, standing = Form({"cohorts": cohorts}), None, Standing(record)
     with form.attempt():
         result = trial_pathways(record, form.whole_number("cohorts"))
     return render(
@@ -37,7 +37,8 @@ def pathways_page(request: Request, record: Viewing, cohorts: str = "1") -> Resp
         result=result,
         table=pathways_table(result) if result else None,
         depths=range(1, MAX_COHORTS + 1),
-        overridden=bool(order and order.signed and order.signed.override),
+        overridden=decided_instead(record) is not None,
+        hold=standing.hold if standing.running else None,
     )
 
 

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
-from app.conduct.offers import Offer
+from app.conduct.core.slots import Slot
 from app.designs.controls import BLANK, Box, Choice, Control, Group, Reading, Rows, Spot
 from app.designs.notations import Notation, OneNumber, Writer
 from app.designs.typed_numbers import Numbers, written
@@ -95,7 +95,7 @@ class Suppositions:
             RecordedRow(
                 f"changed.{row.entered_seq}",
                 row.patient_id,
-                Offer.of_patient(row.data).label(record.design),
+                Slot.of_patient(row.data).label(record.design),
                 engine_input(row.data),
             )
             for row in roster(record)
@@ -148,7 +148,7 @@ class Suppositions:
         """Rows for the next patients, at the recommended dose where there is one."""
         entries, treatments = decision.next if decision else [], []
         for entry in entries[:1] if self.design.cohorts_share_dose else entries:
-            amounts = Offer(entry.dose).amounts
+            amounts = Slot(entry.dose).amounts
             treatment = {f"dose{index}": written(amount) for index, amount in enumerate(amounts)}
             treatments += [treatment | {"group": entry.group or ""}] * entry.patients
         for treatment in treatments or [{}]:

@@ -104,12 +104,15 @@ class Supposer:
             )
         return design.admit(patient)
 
-    def treat(self, history: History, results: Results) -> History:
+    def treat(self, history: History, results: Results, cohort: int | None = None) -> History:
         amounts = self._design.grid.amounts
         return history.plus(
             *(
                 self.resolve(
-                    Patient(place.cell, place.amounts or amounts[place.cell], group=place.group), fate
+                    Patient(
+                        place.cell, place.amounts or amounts[place.cell], group=place.group, cohort=cohort
+                    ),
+                    fate,
                 )
                 for (place, _), ends in results
                 for fate in ends

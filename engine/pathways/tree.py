@@ -3,14 +3,16 @@
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
 from math import ceil
+from typing import NamedTuple
 
 from engine.admission import Patients
 from engine.decision import Result
 from engine.designs.base import Design
 from engine.errors import InputError
 from engine.history import History
-from engine.pathways.advice import Advice, Consultation, Report, as_history, consult
+from engine.pathways.advice import Advice, Choice, Consultation, Report, as_history, consult
 from engine.pathways.supposing import Cohort, Results, Supposer, count_results, fates, possible_results
+from engine.review import Place
 from engine.rules.stopping import NoGain
 from engine.wording import counted
 
@@ -46,18 +48,37 @@ class _Node:
     children: list["_Node"] = field(default_factory=list)
 
 
-def pathways(design: Design, patients: Patients | History, cohorts: int = 1, seed: int = 0) -> Pathways:
+class Decided(NamedTuple):
+    """What the next patients will be given in place of the advice, and the number of their cohort if it has one."""
+
+    places: Sequence[Place]
+    cohort: int | None = None
+
+
+def pathways(
+    design: Design,
+    patients: Patients | History,
+    cohorts: int = 1,
+    seed: int = 0,
+    *,
+    decided: Decided | None = None,
+) -> Pathways:
     """Every draw is branched over, so the result is the same for any `seed` and reveals nothing of it."""
     if type(cohorts) is not int or not 1 <= cohorts <= MAX_COHORTS:
         raise InputError("cohorts", f"Must be a whole number from 1 to {MAX_COHORTS}, not {cohorts!r:.20}.")
     history = as_history(design, patients)
     supposer, root = Supposer(design, history), _Node(history, consult(design, history))
+    if decided:
+        root.consultation = root.consultation._replace(
+            choices=[Choice(place, None) for place in decided.places]
+        )
     level, refits, known = [root], 0, dict[Hashable, Consultation]()
     for depth in range(cohorts):
         refits += _affordable_refits(design, level, depth, cohorts, refits, root.consultation.refits_allowed)
         for node in level:
             for results in possible_results(design, node.consultation.choices):
-                route, after = (*node.route, results), supposer.treat(node.history, results)
+                number = decided.cohort if decided and node is root else None
+                route, after = (*node.route, results), supposer.treat(node.history, results, number)
                 if (state := _state(design, route)) not in known:
                     known[state] = consult(design, after)
                 node.children.append(_Node(after, known[state], route))
@@ -68,7 +89,7 @@ def pathways(design: Design, patients: Patients | History, cohorts: int = 1, see
         now=root.consultation.advice,
         tree=tree,
         paths=list(_paths(tree, [])),
-        assumptions=[*_assumptions(design, root), *supposer.assumptions()],
+        assumptions=[*_assumptions(design, root, decided), *supposer.assumptions()],
     )
 
 
@@ -128,8 +149,9 @@ def _paths(branches: Sequence[Branch], before: list[Cohort]) -> Iterator[Path]:
             yield Path(cohorts=[*before, branch.cohort], advice=branch.advice)
 
 
-def _assumptions(design: Design, root: _Node) -> Iterator[str]:
-    yield "Each cohort gets the recommended dose, and its outcomes are all known before the next decision."
+def _assumptions(design: Design, root: _Node, decided: Decided | None) -> Iterator[str]:
+    who = "The next cohort gets the decided dose and each later one" if decided else "Each cohort gets"
+    yield f"{who} the recommended dose, and its outcomes are all known before the next decision."
     if any(len(fates(design, patient)) > 1 for patient in root.history.patients):
         yield "Outcomes that are pending now are left pending."
     if (

@@ -20,4 +20,7 @@ def test_the_levy_trial_over_rest(site):
     page = trial.member("viewer").web.get(trial.path).text
     assert "5 mg/m2/day" in page
     assert "0.963" in page
+    # The real trial's second cohort was given a lower dose than the model's.
+    assert "off_the_decision" in trial.holds()
+    trial.sign_for_holds()
     assert "5 mg/m2/day" in trial.statistician.web.get("/").text

@@ -44,9 +44,10 @@ IN_A_TRIAL = [
         "/cohort(/close|/changed)?|/uploads(/{}(/confirm|/mapping|/discard)?)?",
         ENTERERS,
     ),
-    ("POST PUT DELETE", "/patients(/{})?|/places(/{}|/release)?|/data|/redcap/pull", ENTERERS),
-    ("POST", "/decision|/decisions/(approve|override)", INVESTIGATOR),
-    ("POST", "/(suspend|resume|close|lock|backfill|places/backfill|amendment/sign)", LEADS),
+    ("POST PUT DELETE", "/patients(/{})?|/places(/{}|/release|/move)?|/data|/redcap/pull", ENTERERS),
+    # The trial that is tried needs no approval, so its statistician may sign for a hold.
+    ("POST", "/decision|/decisions/(approve|override)", LEADS),
+    ("POST", "/(suspend|resume|close|lock|backfill|places/backfill|cap|cap/lift|amendment/sign)", LEADS),
     ("GET POST", "/new-simulation(/design)?", LEADS),
     ("POST", "/simulations(/{}/cancel)?", LEADS),
     ("GET POST", "/(amendment/new|design/edit)", STATISTICIAN),

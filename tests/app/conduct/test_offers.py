@@ -1,6 +1,6 @@
 import pytest
 
-from app.conduct.offers import Offer
+from app.conduct.core.slots import Slot
 from app.patients.form_fields import values_of_place
 from tests.engine.building import design
 
@@ -8,5 +8,5 @@ from tests.engine.building import design
 @pytest.mark.parametrize(("dose", "shown"), [(123.4567, "123.4"), (50.0, "50"), (12.3459, "12.345")])
 def test_a_dose_on_a_range_is_prefilled_as_it_is_shown(dose, shown):
     ewoc = design("ewoc", agents=[{"name": "A", "unit": "mg", "range": [12.345, 400]}])
-    assert Offer(dose).label(ewoc) == f"{shown} mg"
-    assert values_of_place(ewoc, Offer(dose)) == {"dose_a": shown}
+    assert Slot(dose).label(ewoc) == f"{shown} mg"
+    assert values_of_place(ewoc, Slot(dose)) == {"dose_a": shown}

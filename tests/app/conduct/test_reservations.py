@@ -17,6 +17,7 @@ pytestmark = pytest.mark.sqlite_only
 def test_a_reserved_draw_is_held_when_no_draw_could_now_give_it(site):
     trial = site.trial("biased_coin")
     trial.treat("1N 2N 3N")
+    trial.sign_for_holds()
     level = ok(reserve(trial, "A"))["place"]["level"]
     ok(trial.put("P3", level=1, reason="Pharmacy record shows 10 mg"))
     assert trial.recommendation()["decision"]["next"][0]["probabilities"][level - 1] == 0
@@ -83,6 +84,7 @@ def test_a_pair_recorded_second_first_still_offers_the_other_dose(site):
 def test_a_backfill_patient_does_not_redraw_an_unused_assignment(site):
     trial, investigator = start(site, "biased_coin", "none")
     trial.treat("1N 2N")
+    trial.sign_for_holds()
     body = {"level": 1, "patients": 14, "password": PASSWORD}
     ok(investigator.api.post(f"{trial.path}/backfill", json=body))
     drawn = set()

@@ -79,7 +79,7 @@ def test_closing_a_cohort_short_with_an_outcome_pending_is_no_alarm(site):
     trial, investigator = start(site)
     ok(approve(trial, investigator))
     trial.treat("1N?")
-    ok(trial.api.post(f"{trial.path}/cohort/close", json={"reason": "Nobody eligible"}))
+    ok(investigator.api.post(f"{trial.path}/cohort/close", json={"reason": "Nobody eligible"}))
     assert trial.recommendation()["review"] is None
 
 

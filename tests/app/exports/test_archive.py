@@ -110,6 +110,7 @@ def test_the_operator_moves_a_running_randomised_trial(origin, site, tmp_path, m
 
     trial, file, importer = origin.trial("biased_coin"), tmp_path / "trial.zip", site.person("ada")
     trial.treat("1N 1N")
+    trial.sign_for_holds()
     assert [command(origin, "export", "T1", "archive.zip", "--output", file) for _ in range(2)] == [0, 2]
     assert command(origin, "export", "T1", "patient.csv", "--output", tmp_path / "other") == 2
     assert "patients.csv" in capsys.readouterr().err

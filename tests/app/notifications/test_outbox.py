@@ -59,10 +59,15 @@ def test_events_are_signed_and_exist_only_if_they_happened(site, admin):
     events = receiver.events
     assert [event["type"] for event in events] == [
         "decision.signed",
-        *["recommendation.created"] * 3,
+        *["recommendation.created"] * 2,
+        "hold.raised",
+        "recommendation.created",
         "trial.safety_stop",
+        "hold.raised",
         "recommendation.created",
     ]
+    raised = [event["data"]["holds"] for event in events if event["type"] == "hold.raised"]
+    assert [[hold["kind"] for hold in holds] for holds in raised] == [["alert"], ["stop"]]
     assert events[0]["data"]["doses"][0]["level"] == 1
     assert events[-1]["data"]["recommendation_id"] == trial.recommendation()["id"]
     assert (events[-1]["data"]["action"], events[-1]["data"]["awaits_signature"]) == ("stop", True)

@@ -1,17 +1,17 @@
-from types import SimpleNamespace
 from xml.etree import ElementTree
 
 import pytest
 
 from app.charts.swimmer import draw_swimmer, swimmer_table
 from app.patients.figures import patients_table, swimmer
+from app.patients.roster import roster
 from app.patients.tables import PatientVersion
-from app.trials.tables import DesignVersion
 from engine import load_design
 from engine.designs.registry import example
+from tests.people import ok
+from tests.records import acting
 
 DESIGN = load_design(example("boin12") | {"dlt_window_days": 28, "response_window_days": 56})
-RECORD = SimpleNamespace(design=DESIGN, design_version=DesignVersion(seq=1, design=DESIGN.to_dict()))
 DOSE = DESIGN.agents[0].doses[1]
 
 
@@ -51,9 +51,14 @@ def test_marks_lie_in_proportion_to_the_windows_and_text_stays_text():
     assert "<b>&" in picture.itertext()
 
 
-def test_the_table_leaves_out_empty_columns():
-    table = patients_table(RECORD, [patient(dlt=True, dlt_day=30), patient("P2", response=False)])
+@pytest.mark.sqlite_only
+def test_the_table_leaves_out_empty_columns(site):
+    trial = site.trial(DESIGN.to_dict())
+    ok(trial.put("P1", level=1, dlt=True, dlt_day=30))
+    ok(trial.put("P2", level=1, response=False))
+    with acting(trial, trial.statistician) as record:
+        table, empty = patients_table(record, roster(record)), patients_table(record, [])
     assert table.columns == ["Patient", "Level", "Dose", "DLT", "Response", "Days followed", "Deviations"]
     assert [row[3:5] for row in table.rows] == [["Yes, day 30", "Pending"], ["Pending", "No"]]
     assert "the window is 28 days" in table.rows[0][-1]
-    assert patients_table(RECORD, []).rows == []
+    assert empty.rows == []

@@ -106,7 +106,8 @@ def test_a_mock_edc_runs_the_levy_trial_through_rest_and_webhooks(live):
         oldest = ok(admin.api.get("/notifications/messages"))["items"][-1]
         ok(admin.api.post(f"/notifications/messages/{oldest['id']}/resend"))
         eventually(lambda: [h["webhook-id"] for _, h, _ in hooks.requests].count(oldest["message_id"]) == 2)
-    assert max((event["data"] for event in hooks.events), key=lambda data: data["sequence"]) == last
+    refits = [event["data"] for event in hooks.events if event["type"] == "recommendation.created"]
+    assert max(refits, key=lambda data: data["sequence"]) == last
     assert last["action"] == "complete"
     stored = sorted(trial.get("/patients")["items"], key=lambda patient: patient["id"])
     assert [(p["level"], p["dlt"], p["deviations"]) for p in stored] == [

@@ -30,10 +30,11 @@ def report(trial, name="meeting.pdf", **parameters):
 def test_the_meeting_report_of_the_levy_trial(site):
     trial = site.trial(LEVY_DESIGN)
     trial.treat(LEVY_OUTCOMES)
+    trial.sign_for_holds()
     head, recommendation, text = trial.get()["audit_head"], trial.recommendation(), report(trial)
     # Lévy et al. 2006 give a slope of 0.96 and DLT rates of 0.06, 0.12, 0.17, 0.36 and 0.53.
     for expected in (
-        "NEXT DOSE 5 mg/m2/day level 4, for 3 patients",
+        "DECIDED DOSE 5 mg/m2/day level 4, for 3 patients",
         "slope 0.963",
         "36.1%",
         "18 evaluable of at most 24",

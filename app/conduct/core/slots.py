@@ -1,12 +1,11 @@
-"""A number of places at one dose: the unit in which recommendations, decisions and reservations are compared."""
+"""Room for patients at one dose: the unit in which advice, decisions and reservations are compared."""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from decimal import ROUND_DOWN, Context
-from typing import Any, Self
+from typing import Any, Literal, Self
 
-from app.conduct.tables import Course
 from engine import Design, InputError
 from engine.admission import admit
 from engine.decision import Dose
@@ -15,10 +14,11 @@ from engine.review import Place
 from engine.wording import amount
 
 Amount = float | list[float] | None
+Course = Literal["treat", "wait", "stop", "complete"]
 
 
 @dataclass(frozen=True)
-class Offer:
+class Slot:
     dose: Amount
     group: str | None = None
     patients: int = 1
@@ -45,6 +45,12 @@ class Offer:
             return False
         return True
 
+    def place(self, design: Design) -> Place:
+        patient = admit(design, PatientRecord.read({"dose": self.dose, "group": self.group}))
+        return Place(
+            patient.cell, self.patients, patient.group, None if design.grid.discrete else patient.amounts
+        )
+
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
 
@@ -52,14 +58,30 @@ class Offer:
     def amounts(self) -> list[float]:
         return [] if self.dose is None else self.dose if isinstance(self.dose, list) else [self.dose]
 
-    def same_dose(self, other: "Offer") -> bool:
+    def same_dose(self, other: "Slot") -> bool:
         # A dose on a range is shown to four figures, and may be given as shown.
         pairs = zip(self.amounts, other.amounts, strict=True)
         return self.group == other.group and all(math.isclose(a, b, rel_tol=1e-3) for a, b in pairs)
 
-    def not_above(self, other: "Offer") -> bool:
+    def takes(self, patient: "Slot") -> bool:
+        return self.backfill == patient.backfill and self.same_dose(patient)
+
+    def same_queue(self, other: "Slot") -> bool:
+        """Whether one patient could be given either. Without doses the group is the treatment, not a population."""
+        return self.backfill == other.backfill and (self.dose is None or self.group == other.group)
+
+    def not_above(self, other: "Slot") -> bool:
         pairs = zip(self.amounts, other.amounts, strict=True)
         return self.same_dose(other) or (self.group == other.group and all(a <= b for a, b in pairs))
+
+    def below(self, other: "Slot") -> bool:
+        return self.not_above(other) and not self.same_dose(other)
+
+    def capped(self, cap: "Slot | None") -> "Slot":
+        if cap is None:
+            return self
+        lower = list(map(min, self.amounts, cap.amounts))
+        return replace(self, dose=lower if len(lower) > 1 else lower[0])
 
     def shown_amounts(self, design: Design) -> list[float]:
         """A dose on a range is shown, and prefilled, rounded down to four figures but within the range."""
@@ -88,8 +110,8 @@ class Offer:
         return known if len(known) > 1 else known[0]
 
 
-def stored_offers(stored: Iterable[Mapping[str, Any]]) -> list[Offer]:
-    return [Offer(**offer) for offer in stored]
+def stored_slots(stored: Iterable[Mapping[str, Any]]) -> list[Slot]:
+    return [Slot(**slot) for slot in stored]
 
 
 def is_drawn(entry: Mapping[str, Any]) -> bool:
@@ -97,50 +119,45 @@ def is_drawn(entry: Mapping[str, Any]) -> bool:
     return sum(chance > 0 for chance in entry.get("probabilities") or ()) > 1
 
 
-def advice(decision: Mapping[str, Any]) -> tuple[Course, list[Offer]]:
-    offers = [
-        Offer(entry["dose"], entry["group"], entry["patients"], is_drawn(entry)) for entry in decision["next"]
+def advice(decision: Mapping[str, Any]) -> tuple[Course, list[Slot]]:
+    slots = [
+        Slot(entry["dose"], entry["group"], entry["patients"], is_drawn(entry)) for entry in decision["next"]
     ]
-    return "treat" if offers else decision["action"], offers
+    return "treat" if slots else decision["action"], slots
 
 
-def possible_doses(decision: Mapping[str, Any], *, any_draw: bool) -> list[Offer]:
-    """The doses recommended; with `any_draw`, all that a randomised entry could have given."""
+def possible_doses(decision: Mapping[str, Any]) -> list[Slot]:
+    """The doses recommended, with all that a randomised entry could have given, so that they tell no draw."""
     doses = []
     for entry in decision["next"]:
-        doses.append(Offer(entry["dose"], entry["group"]))
-        if any_draw and is_drawn(entry):
+        if not is_drawn(entry):
+            doses.append(Slot(entry["dose"], entry["group"]))
+        else:
             # Chances run over the group's doses, or over the groups where those are the treatments.
             among = [d for d in decision["doses"] if entry["dose"] is None or d["group"] == entry["group"]]
             doses += [
-                Offer(d["dose"], d["group"])
+                Slot(d["dose"], d["group"])
                 for d, chance in zip(among, entry["probabilities"], strict=True)
                 if chance
             ]
     return doses
 
 
-def same_doses(first: Sequence[Offer], second: Sequence[Offer]) -> bool:
+def same_doses(first: Sequence[Slot], second: Sequence[Slot]) -> bool:
     return len(first) == len(second) and all(a.same_dose(b) for a, b in zip(first, second, strict=True))
 
 
-def admissible(decision: Mapping[str, Any], offer: Offer) -> bool:
+def admissible(decision: Mapping[str, Any], slot: Slot) -> bool:
     """False only for a dose that the decision lists as inadmissible."""
-    return all(d["admissible"] for d in decision["doses"] if Offer(d["dose"], d["group"]).same_dose(offer))
+    return all(d["admissible"] for d in decision["doses"] if Slot(d["dose"], d["group"]).same_dose(slot))
 
 
-def remaining(offers: Sequence[Offer], takers: Iterable[Offer], *, any_dose: bool = True) -> list[Offer]:
-    """The places left. With `any_dose`, someone given another dose still uses up a place in their group."""
-    left = [offer.patients for offer in offers]
+def remaining(slots: Sequence[Slot], takers: Iterable[Slot]) -> list[Slot]:
+    """The slots left. Only a patient at a slot's dose uses it."""
+    left = list(slots)
     for taker in takers:
-        unfilled = [index for index, places in enumerate(left) if places]
-        exact = [index for index in unfilled if offers[index].same_dose(taker)]
-        # Without doses the group is the treatment, so any place will do.
-        near = [
-            index
-            for index in unfilled
-            if any_dose and (taker.dose is None or offers[index].group == taker.group)
-        ]
-        if exact or near:
-            left[(exact or near)[0]] -= 1
-    return [replace(offer, patients=places) for offer, places in zip(offers, left, strict=True) if places]
+        index = next((index for index, slot in enumerate(left) if slot.takes(taker)), None)
+        if index is not None:
+            slot = left.pop(index)
+            left[index:index] = [replace(slot, patients=slot.patients - 1)] * (slot.patients > 1)
+    return left

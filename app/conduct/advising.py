@@ -1,0 +1,70 @@
+"""All that one refit asks of the engine, so that conduct's core can later read the record without it."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Self
+
+import engine
+from app.conduct import hindsight
+from app.conduct.core.conduct import Reading
+from app.conduct.core.events import Advice, Event, Patient, Protocol
+from app.conduct.reading import read_events
+from app.conduct.summaries import read_advice, summary
+from app.patients.roster import engine_patients, roster_of
+from app.patients.tables import PatientVersion
+from app.trials.record import TrialRecord
+from engine import Design
+
+
+@dataclass(frozen=True)
+class Adviser:
+    """Holds no transaction, as a fit may be slow."""
+
+    first_design: Design
+    events: Sequence[Event]
+    versions: Sequence[PatientVersion]
+    seed: int
+
+    @classmethod
+    def of(cls, record: TrialRecord) -> Self:
+        return cls(*read_events(record), list(record.rows(PatientVersion)), record.seed)
+
+    def summaries(self, decision: Mapping[str, Any]) -> list[dict[str, Any]]:
+        """Any interim advice since the last refit, and then that of `decision`, the engine's on all the data."""
+        reading, found = Reading(self.first_design), []
+        last = max((event.seq for event in self.events if isinstance(event, Advice)), default=0)
+        for event in self.events:
+            if event.seq > last and self._needs_interim(reading, event):
+                known = [row for row in self.versions if row.seq < event.seq]
+                # Data that cannot be fitted decide no dose, and must not fail the refit of later data.
+                with suppress(ArithmeticError, ValueError):
+                    interim = self._advise(reading.design, known) | self._hindsight(reading, known)
+                    found.append(interim | {"before": event.seq})
+                    reading.take(read_advice(interim, event.seq, event.on, engine.__version__, interim=True))
+            reading.take(event)
+        return [*found, summary(reading.design, decision) | self._hindsight(reading, self.versions)]
+
+    @staticmethod
+    def _needs_interim(reading: Reading, event: Event) -> bool:
+        upgraded = reading.advice is not None and reading.advice.version != engine.__version__
+        if upgraded and isinstance(event, Patient | Protocol):
+            # The two versions are compared on the same data, before any that is new.
+            return True
+        return isinstance(event, Patient) and reading.wants_advice(event)
+
+    def _advise(self, design: Design, versions: Sequence[PatientVersion]) -> dict[str, Any]:
+        patients = engine_patients(roster_of(versions))
+        return summary(design, engine.decide(design, patients, seed=self.seed).to_dict())
+
+    def _hindsight(self, reading: Reading, versions: Sequence[PatientVersion]) -> dict[str, list[str]]:
+        if reading.grounds is None or reading.advice is None:
+            return {}
+        decided, seen = reading.grounds.since, reading.advice.seq - reading.advice.interim
+        amended = [
+            event.design for event in self.events if isinstance(event, Protocol) and event.seq <= decided
+        ]
+        advise = partial(self._advise, [self.first_design, *amended][-1])
+        who = hindsight.changed_by(versions, decided, seen, advise)
+        return {"changed_by": who} if who else {}

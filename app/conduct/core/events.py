@@ -1,0 +1,129 @@
+"""A trial's record as plain values. Each has the number and the day of its audit entry."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+
+from app.conduct.core.slots import Course, Slot
+from engine import Design
+
+
+@dataclass(frozen=True)
+class Event:
+    seq: int
+    on: date
+
+
+@dataclass(frozen=True)
+class Protocol(Event):
+    """The design at activation, or an amendment."""
+
+    design: Design
+
+
+@dataclass(frozen=True)
+class Status(Event):
+    status: str
+    # Whether advice is a decision without a signature.
+    automatic: bool
+    # Closing is signed, with the holds in view.
+    closing: bool = False
+
+
+@dataclass(frozen=True)
+class Patient(Event):
+    """One version of a patient."""
+
+    id: str
+    entered_seq: int
+    given: Slot
+    dlt: bool | None = None
+    evaluable: bool = True
+    removed: bool = False
+    treated_on: date | None = None
+    followup_days: float | None = None
+    died: bool = False
+    # The DLT and any lesser toxicity, to compare with another version; None for none.
+    toxicity: object = None
+    closes_cohort: bool = False
+    # Whether the author of this version could have signed the next dose.
+    by_signer: bool = False
+    # Only in a version that 0.1.0 stored, which raises no hold: the slots that it judged the patient by.
+    judged_by: Sequence[Slot] | None = None
+
+    @property
+    def counts(self) -> bool:
+        return self.evaluable and not self.removed
+
+
+@dataclass(frozen=True)
+class RefusedDlt(Event):
+    """A DLT that was sent and left aside, because `kept` is newer."""
+
+    patient_id: str
+    sent: str
+    kept: str
+
+
+@dataclass(frozen=True)
+class Alert:
+    check: str
+    text: str
+    # Those whose counts tripped it.
+    doses: Sequence[Slot]
+
+
+@dataclass(frozen=True)
+class Advice(Event):
+    """What the design says of the data as it stands."""
+
+    course: Course
+    slots: Sequence[Slot] = ()
+    # Every dose that it could give, whatever was drawn; on completion, those selected.
+    reach: Sequence[Slot] = ()
+    inadmissible: Sequence[Slot] = ()
+    # Admissible doses with outcomes, and a DLT rate under the target.
+    tolerated: Sequence[Slot] = ()
+    alerts: Sequence[Alert] = ()
+    # The patients whose corrections, since the advice before, change the advice behind the last dose decided.
+    changed_by: Sequence[str] = ()
+    version: str = ""
+    # What would have been said in the middle of a delivery, just before entry `seq`. Nobody saw it.
+    interim: bool = False
+    # Only in advice that 0.1.0 stored: whether a correction had put the last signature in doubt.
+    challenged: bool | None = None
+
+
+@dataclass(frozen=True)
+class Signed(Event):
+    """An approval or an override of the present advice."""
+
+    course: Course
+    slots: Sequence[Slot] = ()
+    override: bool = False
+    # Those of the advice, and those that an override's own doses trip.
+    alerts: Sequence[Alert] = ()
+    # In 0.1.0 an approval stood like an override, even where none was needed.
+    always_binds: bool = False
+
+
+@dataclass(frozen=True)
+class Cap(Event):
+    """No drug is given above this amount, in any group. None lifts the cap."""
+
+    dose: Slot | None
+
+
+@dataclass(frozen=True)
+class Backfill(Event):
+    """Replaces any earlier backfill at its dose."""
+
+    slot: Slot
+
+
+@dataclass(frozen=True)
+class Reserved(Event):
+    """A reservation made or moved; without a slot, released."""
+
+    patient_id: str
+    slot: Slot | None

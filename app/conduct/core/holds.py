@@ -1,0 +1,134 @@
+"""What raises a hold, and the sentence that says what happened and what to do."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from app.conduct.core.events import Alert, Patient, RefusedDlt
+from app.conduct.core.slots import Slot
+from engine import Design
+from engine.wording import amount, counted, listed
+
+Kind = Literal[
+    "alert",
+    "off_the_decision",
+    "changed_advice",
+    "dlt_taken_away",
+    "dlt_refused",
+    "cleared_early",
+    "cohort_closed_short",
+    "death",
+    "stop",
+]
+_MOST_NAMED = 12
+
+
+@dataclass(frozen=True)
+class Hold:
+    """Reads as `opening`, the patients and `ending`, so that one hold can speak of several."""
+
+    kind: Kind
+    opening: str
+    patients: tuple[str, ...] = ()
+    ending: str = ""
+    # An alert's check, which stays the same while its counts change.
+    check: str | None = None
+
+    @property
+    def text(self) -> str:
+        named, others = list(self.patients[:_MOST_NAMED]), len(self.patients[_MOST_NAMED:])
+        who = listed(named + [counted(others, "other")] * bool(others)) if named else ""
+        return f"{self.opening}{who}{self.ending}"
+
+
+def merged(holds: Iterable[Hold]) -> list[Hold]:
+    patients: dict[Hold, dict[str, None]] = {}
+    for hold in holds:
+        patients.setdefault(replace(hold, patients=()), {}).update(dict.fromkeys(hold.patients))
+    return [replace(hold, patients=tuple(who)) for hold, who in patients.items()]
+
+
+STOP = Hold("stop", "The design has stopped the trial for safety; confirm the stop, or say why it may go on.")
+UNSUPPORTED = Hold(
+    "changed_advice", "The present data and design no longer support the signed dose; decide the dose again."
+)
+UPGRADED = Hold(
+    "changed_advice", "This version of Dosepath gives other advice on the same data; decide the dose again."
+)
+LEFT_SHORT = Hold(
+    "cohort_closed_short",
+    "The advice has gone up before the last cohort was filled; check the cohort numbers, then decide the dose.",
+)
+UNKNOWN_TO_SIGNER = "under an earlier decision, and whoever signed the last one did not know of it"
+
+
+def alerted(alert: Alert) -> Hold:
+    advice = "; decide whether to follow the advice all the same."
+    return Hold("alert", alert.text.removesuffix("."), ending=advice, check=alert.check)
+
+
+def changed_advice(patients: Sequence[str]) -> Hold:
+    ending = " has changed the advice behind the last dose decided; decide the dose again."
+    return Hold(
+        "changed_advice", f"A correction or a late DLT{' for ' * bool(patients)}", tuple(patients), ending
+    )
+
+
+def refused(event: RefusedDlt) -> Hold:
+    ending = f", but the newer record ({event.kept}) was kept; find out which is right, then decide the dose."
+    return Hold("dlt_refused", f"{event.sent} was sent for ", (event.patient_id,), ending)
+
+
+def closed_short(patient: Patient) -> Hold:
+    ending = " was closed before it was full; decide whether its patients are enough to go on."
+    return Hold("cohort_closed_short", "The cohort of ", (patient.id,), ending)
+
+
+def given_when(design: Design, patient: Patient, circumstance: str) -> Hold:
+    opening = f"{patient.given.label(design)} was given{' as backfill' * patient.given.backfill} to "
+    ending = f" {circumstance}; check the record with the site, then decide the dose."
+    return Hold("off_the_decision", opening, (patient.id,), ending)
+
+
+def off_the_decision(design: Design, patient: Patient, expected: Sequence[Slot]) -> Hold:
+    decided = dict.fromkeys(slot.dose_label(design) for slot in expected if slot.same_queue(patient.given))
+    instead = (
+        f"the decided dose was {listed(list(decided), 'or')}" if decided else "no place was open for them"
+    )
+    return given_when(design, patient, f"when {instead}")
+
+
+def of_change(design: Design, before: Patient | None, now: Patient) -> Iterator[Hold]:
+    """What one version of a patient raises, whatever had been decided."""
+    who = (now.id,)
+    if before and not now.given.takes(before.given):
+        old, new = (p.given.label(design) + " as backfill" * p.given.backfill for p in (before, now))
+        ending = f" was corrected from {old} to {new}; check it with the site, then decide the dose."
+        yield Hold("off_the_decision", "The dose given to ", who, ending)
+    if fate := _fate_of_dlt(before, now):
+        yield Hold(
+            "dlt_taken_away", "The DLT of ", who, f" {fate}; check that this is right, then decide the dose."
+        )
+    if now.died and not (before and before.died):
+        ending = "; review the death, then decide whether the trial goes on."
+        yield Hold("death", "A grade 5 toxicity is recorded for ", who, ending)
+
+
+def _fate_of_dlt(before: Patient | None, now: Patient) -> str | None:
+    had = before is not None and before.dlt
+    if had and now.removed:
+        return "was removed with the patient"
+    if had and not now.dlt:
+        return f"was changed to {'pending' if now.dlt is None else 'no DLT'}"
+    was_left_out = before is not None and before.dlt and not before.evaluable
+    if now.dlt and not now.evaluable and not was_left_out:
+        return "does not count, as the patient is marked not evaluable"
+    return None
+
+
+def cleared_early(design: Design, patient: Patient, days: float) -> Hold:
+    ending = (
+        f" after {amount(days)} of the window's {counted(design.dlt_window_days, 'day')}; "
+        "set the outcome to pending or correct the follow-up, then decide the dose."
+    )
+    return Hold("cleared_early", "No DLT is recorded for ", (patient.id,), ending)

@@ -1,0 +1,152 @@
+"""Turning a trial's rows into the plain events that conduct's core reads."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from datetime import date
+from operator import attrgetter
+from typing import Any
+
+from sqlalchemy import case, select
+
+from app.conduct.core import events
+from app.conduct.core.conduct import Conduct, conduct
+from app.conduct.core.slots import Slot, stored_slots
+from app.conduct.summaries import read_alert, read_summaries, summary
+from app.conduct.tables import BackfillOffer, DoseCap, DoseDecision, Reservation
+from app.patients.entry import dlt_outcome, engine_input, toxicity_of
+from app.patients.tables import PatientVersion, RefusedDlt
+from app.recommendations.currency import current_recommendation
+from app.recommendations.tables import Recommendation
+from app.trials.record import TrialRecord
+from app.trials.tables import DesignVersion, TrialState
+from engine import Design, load_design
+from engine.wording import amount
+
+TABLES = (PatientVersion, RefusedDlt, DoseDecision, DoseCap, BackfillOffer, Reservation, DesignVersion)
+
+
+def conduct_of(record: TrialRecord) -> Conduct:
+    def read() -> Conduct:
+        current = current_recommendation(record)
+        return conduct(*read_events(record), fitted=current is not None and current.decision is not None)
+
+    return record.worked_out("conduct", read)
+
+
+def read_events(record: TrialRecord) -> tuple[Design, list[events.Event]]:
+    """The design at activation, and all that has happened, in order."""
+    states = record.rows(TrialState)
+    activated = next((row.seq for row in states if row.status != "draft"), record.tip.length + 1)
+    versions = record.rows(DesignVersion)
+    first = [row for row in versions if row.seq < activated][-1]
+    designs = {
+        row.seq: record.design if row is versions[-1] else load_design(row.design)
+        for row in versions
+        if row.seq >= first.seq
+    }
+    found: list[events.Event] = [
+        *(
+            events.Protocol(row.seq, row.at.date(), designs[row.seq])
+            for row in versions
+            if row.seq > activated
+        ),
+        *map(_status, states, [None, *states]),
+        *map(_patient, record.rows(PatientVersion)),
+        *map(_refused, record.rows(RefusedDlt)),
+        *map(_signed, record.rows(DoseDecision)),
+        *(
+            events.Cap(row.seq, row.at.date(), Slot(**row.dose) if row.dose else None)
+            for row in record.rows(DoseCap)
+        ),
+        *(events.Backfill(row.seq, row.at.date(), Slot(**row.offer)) for row in record.rows(BackfillOffer)),
+        *(
+            events.Reserved(
+                row.seq, row.at.date(), row.patient_id, None if row.released else Slot(**row.offer)
+            )
+            for row in record.rows(Reservation)
+        ),
+    ]
+    return designs[first.seq], in_order(_advice(record, designs), found)
+
+
+def in_order(advice: Iterable[events.Advice], others: Iterable[events.Event]) -> list[events.Event]:
+    # The sort is stable, so interim advice comes just before the entry whose number it bears.
+    return sorted([*advice, *others], key=attrgetter("seq"))
+
+
+def _status(row: TrialState, before: TrialState | None) -> events.Status:
+    # A closed trial's row is also repeated for a new title or setting, which declares nothing.
+    settings = attrgetter("title_digest", "reservation_days")
+    closing = row.status == "closed" and before is not None and settings(row) == settings(before)
+    return events.Status(row.seq, row.at.date(), row.status, row.approval == "none", closing)
+
+
+def _patient(row: PatientVersion) -> events.Patient:
+    data = row.data
+    return events.Patient(
+        row.seq,
+        row.at.date(),
+        id=row.patient_id,
+        entered_seq=row.entered_seq,
+        given=Slot.of_patient(data),
+        dlt=dlt_outcome(data),
+        evaluable=data.get("evaluable", True),
+        removed=row.voided,
+        treated_on=date.fromisoformat(data["treated_on"]) if "treated_on" in data else None,
+        followup_days=(engine_input(data) if "assessed_on" in data else data).get("followup_days"),
+        died=any(toxicity["grade"] == 5 for toxicity in data.get("toxicities", ())),
+        toxicity=toxicity_of(data),
+        closes_cohort=data.get("closes_cohort", False),
+        by_signer=bool(row.by_signer),
+        judged_by=stored_slots(row.expected) if row.by_signer is None else None,
+    )
+
+
+def _refused(row: RefusedDlt) -> events.RefusedDlt:
+    day = row.sent.get("dlt_day")
+    when = f" on {date.fromisoformat(row.sent['dlt_on']):%d %b %Y}" if "dlt_on" in row.sent else ""
+    sent = f"A DLT{when if day is None else f' on day {amount(day)}'}"
+    return events.RefusedDlt(row.seq, row.at.date(), row.patient_id, sent, row.kept)
+
+
+def _signed(row: DoseDecision) -> events.Signed:
+    alerts = [read_alert(alert) for alert in row.alerts or ()]
+    slots = stored_slots(row.offers)
+    return events.Signed(row.seq, row.at.date(), row.course, slots, row.override, alerts, row.holds is None)
+
+
+def _advice(record: TrialRecord, designs: Mapping[int, Design]) -> Iterator[events.Advice]:
+    latest = record.latest(Recommendation)
+    for row in refits_of(record):
+        *interim, own = row.advice or [{}]
+        # The present dose is read from the decision itself, which is what verification recomputes.
+        if decision := latest.decision if latest and latest.seq == row.seq else row.decision:
+            own = own | summary(designs[row.design_seq], decision)
+        challenged = None if row.advice else row.challenges is not None and _is_last_signed(record, row)
+        yield from read_summaries(
+            [*interim, own], row.seq, row.at.date(), row.engine_version, challenged=challenged
+        )
+
+
+def _is_last_signed(record: TrialRecord, row: Any) -> bool:
+    return bool(
+        row.challenges == max((d.seq for d in record.rows(DoseDecision) if d.seq < row.seq), default=0)
+    )
+
+
+def refits_of(record: TrialRecord) -> list[Any]:
+    return record.worked_out("advice", lambda: load_advice([record])[record.chain_id])
+
+
+def load_advice(records: Sequence[TrialRecord]) -> dict[int, list[Any]]:
+    """Each successful refit of these trials, without its bulk: the decision only where it has no summary."""
+    table, found = Recommendation, {record.chain_id: list[Any]() for record in records}
+    lengths = {record.chain_id: record.tip.length for record in records}
+    query = select(
+        *(table.trial_id, table.seq, table.at, table.design_seq, table.engine_version, table.challenges),
+        *(table.data_hash, table.advice),
+        case((table.advice.is_(None), table.decision)).label("decision"),
+    ).where(table.trial_id.in_(found), table.decision.is_not(None))
+    for row in records[0].work.session.execute(query.order_by(table.seq)):
+        if row.seq <= lengths[row.trial_id]:
+            found[row.trial_id].append(row)
+    return found

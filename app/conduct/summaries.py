@@ -1,0 +1,76 @@
+"""The little of an engine's decision that conduct reads, in the form in which a recommendation stores it."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import date
+from typing import Any
+
+from app.conduct.core.events import Advice, Alert
+from app.conduct.core.slots import Slot, advice, possible_doses, stored_slots
+from engine import Design
+
+
+def _pairs(entries: Iterable[Mapping[str, Any]]) -> list[list[Any]]:
+    return [[entry["dose"], entry["group"]] for entry in entries]
+
+
+def doses(pairs: Iterable[list[Any]]) -> list[Slot]:
+    return [Slot(dose, group) for dose, group in pairs]
+
+
+def _is_tolerated(design: Design, dose: Mapping[str, Any]) -> bool:
+    known = dose["n"] - dose["pending"]
+    return bool(dose["admissible"] and known and dose["dlts"] / known < design.target)
+
+
+def alert_summary(alert: Mapping[str, Any]) -> dict[str, Any]:
+    return {"check": alert["check"], "text": alert["text"], "doses": _pairs(alert["doses"])}
+
+
+def summary(design: Design, decision: Mapping[str, Any]) -> dict[str, Any]:
+    course, slots = advice(decision)
+    possible = [slot.to_dict() for slot in possible_doses(decision)]
+    return {
+        "course": course,
+        "slots": [slot.to_dict() for slot in slots],
+        "reach": _pairs(decision["selected"] if course == "complete" else possible),
+        "inadmissible": _pairs(dose for dose in decision["doses"] if not dose["admissible"]),
+        "tolerated": _pairs(dose for dose in decision["doses"] if _is_tolerated(design, dose)),
+        "alerts": [alert_summary(alert) for alert in decision.get("alerts", ())],
+    }
+
+
+def read_alert(stored: Mapping[str, Any]) -> Alert:
+    return Alert(stored["check"], stored["text"], doses(stored["doses"]))
+
+
+def read_advice(
+    stored: Mapping[str, Any],
+    seq: int,
+    on: date,
+    version: str,
+    *,
+    interim: bool = False,
+    challenged: bool | None = None,
+) -> Advice:
+    return Advice(
+        seq,
+        on,
+        course=stored["course"],
+        slots=stored_slots(stored["slots"]),
+        reach=doses(stored["reach"]),
+        inadmissible=doses(stored["inadmissible"]),
+        tolerated=doses(stored["tolerated"]),
+        alerts=[read_alert(alert) for alert in stored["alerts"]],
+        changed_by=stored.get("changed_by", ()),
+        version=version,
+        interim=interim,
+        challenged=challenged,
+    )
+
+
+def read_summaries(
+    stored: Sequence[Mapping[str, Any]], seq: int, on: date, version: str, *, challenged: bool | None = None
+) -> list[Advice]:
+    """Those of one refit: any interim advice, and then its own."""
+    interim = [read_advice(entry, entry["before"], on, version, interim=True) for entry in stored[:-1]]
+    return [*interim, *(read_advice(own, seq, on, version, challenged=challenged) for own in stored[-1:])]
