@@ -3,14 +3,17 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import NamedTuple
 
 import engine
 from app.audit.contents import Contents, RecordInMemory
 from app.audit.integrity import Fault, seeding_entry
 from app.conduct.core.slots import is_drawn
+from app.conduct.summaries import read_advice, summary
 from app.patients.roster import engine_patients, roster
 from app.recommendations.currency import basis, data_hash
+from app.recommendations.refits import LIBRARIES
 from app.recommendations.tables import Recommendation
 from engine.corrections import Correction
 from engine.reproducing import Difference, differences
@@ -53,9 +56,17 @@ def replay(contents: Contents) -> Replay:
 
 
 def _other_software(rows: Sequence[Recommendation]) -> Iterator[str]:
-    for version, count in Counter(row.engine_version for row in rows).items():
-        if version != engine.__version__:
-            yield f"Engine {version} made {counted(count, 'recommendation')}; this is {engine.__version__}."
+    here = {"Engine": engine.__version__, **LIBRARIES}
+    used = Counter((name, version) for row in rows for name, version in _software(row).items())
+    for (name, version), count in used.items():
+        if version != here.get(name, version):
+            yield f"{name} {version} made {counted(count, 'recommendation')}; this is {here[name]}."
+
+
+def _software(row: Recommendation) -> dict[str, str]:
+    # An archive can hold any JSON here.
+    libraries = row.libraries if isinstance(row.libraries, dict) else {}
+    return {name: str(version) for name, version in libraries.items()} | {"Engine": row.engine_version}
 
 
 def _other_engine(row: Recommendation) -> str:
@@ -85,8 +96,19 @@ def _replay_one(then: RecordInMemory, row: Recommendation, seed: int | None, res
     if unexplained := [d.path for d in found if not d.within_error and d.correction is None]:
         message = f"Recomputing the recommendation gives another {_named(unexplained)}.{_other_engine(row)}"
         result.faults.append(Fault(row.seq, message))
+    elif not _has_its_own_summary(then.design, row):
+        result.faults.append(
+            Fault(row.seq, "The summary that conduct reads is not that of the recommendation.")
+        )
     else:
         result.explained += _by_cause(row, found)
+
+
+def _has_its_own_summary(design: engine.Design, row: Recommendation) -> bool:
+    if row.advice is None or row.decision is None:
+        return True
+    read = partial(read_advice, seq=row.seq, on=row.at.date(), version=row.engine_version)
+    return read(row.advice[-1]) == read(row.advice[-1] | summary(design, row.decision))
 
 
 def _by_cause(row: Recommendation, found: Sequence[Difference]) -> Iterator[Explained]:

@@ -25,7 +25,7 @@ from app.work import Installation
 
 log = logging.getLogger(__name__)
 
-_LIBRARIES = {name: installed_version(name) for name in ("numpy", "scipy", "numba")}
+LIBRARIES = {name: installed_version(name) for name in ("numpy", "scipy", "numba")}
 
 
 def refit_after_commit(record: TrialRecord) -> None:
@@ -85,7 +85,7 @@ def refit(installation: Installation, trial: Trial) -> None:
             patients=patients,
             data_hash=data_hash(version.design, patients),
             engine_version=engine.__version__,
-            libraries=_LIBRARIES,
+            libraries=LIBRARIES,
             nonce=secrets.token_hex(16),
         )
         design, adviser = record.design, Adviser.of(record)

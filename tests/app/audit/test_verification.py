@@ -1,5 +1,6 @@
 """Forgeries that keep every hash consistent, and the ways of asking for a verification."""
 
+import numpy as np
 import pytest
 from sqlalchemy import delete, update
 
@@ -51,6 +52,7 @@ FORGERIES = [
     (Recommendation, lambda row: row.decision["doses"][0].update(admissible=False), "another admissible.0"),
     (Recommendation, shift_estimate(1e-4), "another doses.0.tox.mean"),
     (Recommendation, lambda row: row.decision.clear(), "cannot be recomputed"),
+    (Recommendation, lambda row: row.advice[-1].update(course="wait"), "summary that conduct reads"),
     (Recommendation, drop_a_patient, "not the record at that moment"),
     (Signature, lambda row: setattr(row, "signed_hash", "0" * 64), "not bound to the row"),
     (Signature, lambda row: setattr(row, "author", "mallory"), "not by the author"),
@@ -100,6 +102,17 @@ def test_another_engine_is_named_and_must_still_agree(site, monkeypatch):
     assert (result.ok, ["this is 99.0" in note for note in result.notes]) == (True, [True])
     shift_estimate(0.01)(contents.rows_of(Recommendation)[-1])
     assert "this is 99.0" in verify_contents(rebuilt(contents)).findings[0].message
+
+
+def test_another_version_of_a_library_is_named(site):
+    site.trial()
+    contents = contents_of(site)
+    (row,) = contents.rows_of(Recommendation)
+    assert (row.libraries["numpy"], verify_contents(contents).notes) == (np.__version__, [])
+    row.libraries["numpy"] = "1.26.4"
+    result = verify_contents(rebuilt(contents))
+    assert result.ok
+    assert result.notes == [f"Trial T1: numpy 1.26.4 made 1 recommendation; this is {np.__version__}."]
 
 
 def test_an_anchor_detects_a_chain_rebuilt_or_cut_short(site):
