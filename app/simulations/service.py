@@ -18,7 +18,7 @@ from app.trials.record import TrialRecord
 from app.trials.roles import Permission
 from app.web.guards import TrialGuard
 from app.work import Work
-from engine import InputError, __version__
+from engine import InputError, __version__, load_design
 from engine.admission import read_history
 
 MAX_UNFINISHED_EACH = 5
@@ -165,7 +165,8 @@ def cancel_job(owner: Owner, job_id: int) -> Job:
 def changes_since(record: TrialRecord, job: Job) -> list[str]:
     """What no longer is as the job took it."""
     plan, changes = Plan(**job.plan), []
-    if plan.designs[0].design != record.design.to_dict():
+    # Loaded again, since a design stored by an earlier version lacks the newer defaults.
+    if load_design(plan.designs[0].design).to_dict() != record.design.to_dict():
         changes.append("The trial's design has changed since this simulation was set up.")
     if plan.patients and plan.patients != anonymous(present_patients(record)):
         changes.append("The patients' data have changed since this simulation was set up.")

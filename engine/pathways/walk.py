@@ -141,7 +141,7 @@ class Walk:
             review = Review[Any](design, history, Effort.QUICK)
             action, places = design.judge(review)
             complete = action == "complete"
-            findings = checks.findings(history, design.select(review) if complete else places, complete)
+            findings = checks.findings(history, design.final_doses(review) if complete else places, complete)
             return action, choices_in(design, places), {finding.check for finding in findings}
 
         return _Walker(design, judge)

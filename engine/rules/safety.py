@@ -61,16 +61,16 @@ class Safety(Spec):
     max_increase: Positive | None = Field(
         None, title="Largest relative rise", description="Over the highest dose tried; 1 is a doubling."
     )
+    selection_screen: Probability | None = Field(
+        0.9,
+        title="Screen on selection",
+        description="A dose is not selected when the model's chance that it exceeds the target is above this.",
+    )
     overdose: Overdose | None = Field(
         None, title="Overdose control", description="Exclude a dose that the model finds likely too toxic."
     )
     count_limit: CountLimit | None = Field(
         None, title="Limit on observed DLTs", description="Exclude a dose on its own counts, without a model."
-    )
-    selection_screen: Probability | None = Field(
-        0.9,
-        title="Screen on selection",
-        description="A dose is not selected when the model's chance that it exceeds the target is above this.",
     )
 
     @field_validator("no_skipping", "coherent", mode="before")

@@ -4,6 +4,7 @@ import pytest
 
 from engine import InputError, decide, load_design
 from engine.admission import read_history
+from engine.review import Review
 
 UNRESTRICTED = {
     "no_skipping": False,
@@ -51,7 +52,18 @@ def patients(text):
     ]
 
 
+def graded(*grades):
+    return [
+        {"level": level, "dlt": False, "toxicities": [{"term": "Nausea", "grade": grade}]}
+        for level, grade in enumerate(grades, 1)
+    ]
+
+
 def advice(chosen, history):
     """The action, then the level and number of patients of the next cohort."""
     decision = decide(chosen, patients(history) if isinstance(history, str) else history)
     return (decision.action, *(value for entry in decision.next for value in (entry.level, entry.patients)))
+
+
+def review_of(chosen, history):
+    return Review(chosen, read_history(chosen, patients(history) if isinstance(history, str) else history))

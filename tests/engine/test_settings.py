@@ -5,7 +5,7 @@ import pytest
 from engine import decide, load_design
 from engine.designs.registry import design_types, example
 from tests.engine import efficacy_building, histories, two_agents
-from tests.engine.building import advice, crm, design, refused
+from tests.engine.building import advice, crm, design, graded, refused
 
 SCREENING = [kind for kind, chosen in design_types().items() if chosen.screens_selection]
 RANGE = [{"name": "A", "unit": "mg", "range": [10, 110]}]
@@ -65,13 +65,6 @@ def test_a_design_without_a_model_says_that_the_screen_does_nothing():
     assert "no effect" in design("boin", safety={"selection_screen": 0.8}).warnings()[0]
     assert design("boin").warnings() == design("boin", safety={"selection_screen": None}).warnings() == []
     assert "is not selected if" not in " ".join(design("boin").describe())
-
-
-def graded(*grades):
-    return [
-        {"level": level, "dlt": False, "toxicities": [{"term": "Nausea", "grade": grade}]}
-        for level, grade in enumerate(grades, 1)
-    ]
 
 
 def test_grade2_limit():

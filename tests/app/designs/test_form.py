@@ -19,6 +19,8 @@ TWO_DRUGS = [
 VARIATIONS = [
     ("crm", LEVY_DESIGN),
     ("crm", {"estimate": "mle"}),
+    ("crm", {"safety": {"selection_screen": None}}),
+    ("crm", {"safety": {"selection_screen": 0.8}}),
     ("crm", {"estimate": "mle", "safety": {"count_limit": None}}),
     ("crm", {"model": "logistic2", "priors": {"slope": GAMMA}, "start_level": 2, "cohort_size": 1}),
     (

@@ -1,13 +1,6 @@
 import pytest
 
-from tests.engine.building import advice, design, table
-
-
-def graded(*grades):
-    return [
-        {"level": level, "dlt": False, "toxicities": [{"term": "Nausea", "grade": grade}]}
-        for level, grade in enumerate(grades, 1)
-    ]
+from tests.engine.building import advice, design, graded, table
 
 
 @pytest.mark.parametrize(
