@@ -1,6 +1,6 @@
 """The five checks behind the alerts. They read counts alone, and a simulation runs them on every ruling."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache
 from operator import le
 from typing import TYPE_CHECKING, NamedTuple
@@ -23,14 +23,10 @@ _HIGH_RATE_DLTS = 2
 _HIGH_RATE_MARGIN = 0.1
 
 Amounts = tuple[float, ...]
-
-
-class Group(NamedTuple):
-    """One group's patients by cell. On ranges, each amount that was given or is judged has a cell."""
-
-    number: int
-    history: History
-    amounts: Sequence[Amounts]
+# A group's number, its patients by cell, and each cell's amounts. On ranges, each amount in question has a cell.
+Group = tuple[int, History, Sequence[Amounts]]
+# For a cell, those at or below it.
+_UpTo = Sequence[list[int]] | Mapping[int, list[int]]
 
 
 class Finding(NamedTuple):
@@ -48,21 +44,44 @@ class Checks:
         self._grid, self._start, self._cohort_size = design.grid, design.start_cell, design.cohort_size
         self._grouped, self._goes_on = bool(design.group_names), design.goes_on_while_pending
         self._stepwise = design.safety.no_skipping and design.grid.discrete and not design.steps_over_levels
+        self._one_table = design.grid.discrete and not self._grouped
+        # Only at a target near 1%, where the uniform prior alone is that sure.
+        self._toxic_without_dlts = _weigh(0, _ENOUGH_OUTCOMES, self.target)[0]
 
     def findings(self, history: History, places: Sequence[Place], complete: bool) -> list[Finding]:
         """Against giving these doses next or, if the trial is `complete`, against declaring them."""
-        found: list[Finding] = []
-        for group, cell, up_to in self._judged(history, places):
-            own, recent = group.history, self.recent(group.history)
-            # The cell itself has a high rate against it only if it is kept, or declared.
-            kept = complete or (recent and recent[-1].cell == cell)
+        if self._one_table and len(places) == 1:
+            cell, chances = places[0].cell, places[0].probabilities
+            cells = (
+                (cell,) if chances is None else [cell for cell, chance in enumerate(chances) if chance > 0]
+            )
+            return self._in_group(
+                history, (0, history, self._grid.amounts), cells, self._grid.up_to, complete
+            )
+        return [
+            finding
+            for judged in self._by_group(history, places)
+            for finding in self._in_group(history, *judged, complete)
+        ]
+
+    def _in_group(
+        self, trial: History, group: Group, cells: Sequence[int], up_to: _UpTo, complete: bool
+    ) -> list[Finding]:
+        own, found = group[1], []
+        recent, harmed = self.recent(own), []
+        for patient in recent:
+            if patient.dlt:
+                harmed.append(patient.cell)
+        suspects = own.treated if self._toxic_without_dlts else own.dlts
+        for cell in cells:
             toxic, high = [], []
-            for other in up_to:
-                if own.treated[other]:
+            for other in up_to[cell]:
+                if suspects[other]:
                     is_toxic, is_high = _weigh(own.dlts[other], self.among(own, other), self.target)
                     if is_toxic:
                         toxic.append(other)
-                    if is_high and (kept or other != cell):
+                    # A cell's own high rate counts only if it is kept, or declared.
+                    if is_high and (other != cell or complete or (recent and recent[-1].cell == cell)):
                         high.append(other)
             if toxic:
                 found.append(Finding("toxic_dose", group, cell, toxic))
@@ -70,12 +89,11 @@ class Checks:
                 found.append(Finding("high_rate", group, cell, high))
             if complete:
                 continue
-            harmed = [patient.cell for patient in recent if patient.dlt]
-            if 2 * len(harmed) > len(recent) and any(other != cell and other in up_to for other in harmed):
+            if 2 * len(harmed) > len(recent) and set(harmed).intersection(up_to[cell]) - {cell}:
                 found.append(Finding("rise_after_dlts", group, cell, harmed))
-            if self._stepwise and own.known(cell) < _ENOUGH_OUTCOMES and (gaps := self._gaps(history, cell)):
+            if self._stepwise and own.known(cell) < _ENOUGH_OUTCOMES and (gaps := self._gaps(trial, cell)):
                 found.append(Finding("untested_step", group, cell, gaps))
-            if not self._goes_on and any(own.pending) and (awaited := self._awaited(own, cell, up_to)):
+            if not self._goes_on and any(own.pending) and (awaited := self._awaited(own, cell, up_to[cell])):
                 found.append(Finding("pending_outcomes", group, cell, awaited))
         return found
 
@@ -104,23 +122,17 @@ class Checks:
             other for other in up_to if waiting(history, other) >= (self._cohort_size if other == cell else 1)
         ]
 
-    def _judged(self, history: History, places: Sequence[Place]) -> list[tuple[Group, int, Sequence[int]]]:
-        """Each possible dose as its group, its cell, and the cells at or below it."""
-        grid = self._grid
-        if grid.discrete and not self._grouped and len(places) == 1 and places[0].probabilities is None:
-            cell = places[0].cell
-            return [(Group(0, history, grid.amounts), cell, grid.up_to[cell])]
-        by_group: dict[int, list[Place]] = {}
-        for place in self._possible(places):
-            by_group.setdefault(place.group, []).append(place)
-        judged: list[tuple[Group, int, Sequence[int]]] = []
-        for number, possible in sorted(by_group.items()):
+    def _by_group(
+        self, history: History, places: Sequence[Place]
+    ) -> Iterator[tuple[Group, list[int], _UpTo]]:
+        grid, possible = self._grid, list(self._possible(places))
+        for number in sorted({place.group for place in possible}):
             own = history.in_group(number) if self._grouped else history
+            asked = [place for place in possible if place.group == number]
             if grid.discrete or not grid.agents:
-                judged += [(Group(number, own, grid.amounts), p.cell, grid.up_to[p.cell]) for p in possible]
+                yield (number, own, grid.amounts), [place.cell for place in asked], grid.up_to
             else:
-                judged += _on_ranges(number, own, [_written(p.amounts or grid.amounts[0]) for p in possible])
-        return judged
+                yield _on_ranges(number, own, [_written(p.amounts or grid.amounts[0]) for p in asked])
 
     def _possible(self, places: Sequence[Place]) -> Iterator[Place]:
         """A randomised place stands for all that it could have been, so that an alert reveals no draw."""
@@ -162,7 +174,7 @@ def _written(amounts: Amounts) -> Amounts:
     return tuple(float(f"{amount:.10g}") for amount in amounts)
 
 
-def _on_ranges(number: int, history: History, doses: list[Amounts]) -> list[tuple[Group, int, list[int]]]:
+def _on_ranges(number: int, history: History, doses: list[Amounts]) -> tuple[Group, list[int], _UpTo]:
     given = [_written(patient.amounts) for patient in history.patients]
     amounts = sorted({*given, *doses})
     cells = {dose: cell for cell, dose in enumerate(amounts)}
@@ -170,8 +182,7 @@ def _on_ranges(number: int, history: History, doses: list[Amounts]) -> list[tupl
         Patient(cells[dose], dose, patient.dlt, backfill=patient.backfill)
         for dose, patient in zip(given, history.patients, strict=True)
     )
-    group = Group(number, History(len(amounts), history.cohort_size, patients), amounts)
-    return [
-        (group, cells[dose], [cell for other, cell in cells.items() if all(map(le, other, dose))])
-        for dose in doses
-    ]
+    up_to = {
+        cells[dose]: [cell for other, cell in cells.items() if all(map(le, other, dose))] for dose in doses
+    }
+    return (number, History(len(amounts), history.cohort_size, patients), amounts), list(up_to), up_to

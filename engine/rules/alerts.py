@@ -29,7 +29,7 @@ def alerts_on(
     checks = Checks(design)
     by_check: dict[Check, dict[int, list[Finding]]] = {}
     for finding in checks.findings(history, places, complete):
-        by_check.setdefault(finding.check, {}).setdefault(finding.group.number, []).append(finding)
+        by_check.setdefault(finding.check, {}).setdefault(finding.group[0], []).append(finding)
     alerts = []
     for check in sorted(by_check, key=CHECKS.index):
         clauses = [_Clause(design, checks, history, findings) for findings in by_check[check].values()]
@@ -50,8 +50,8 @@ class _Clause:
     """Words what one check found in one group, through the method that has the check's name."""
 
     def __init__(self, design: "Design", checks: Checks, trial: History, findings: Sequence[Finding]) -> None:
-        self._design, self._checks, self._trial, self._group = design, checks, trial, findings[0].group
-        self._history = self._group.history
+        self._design, self._checks, self._trial = design, checks, trial
+        self._group, self._history, self._amounts = findings[0].group
         self._judged = sorted({finding.cell for finding in findings})
         self.grounds = sorted({cell for finding in findings for cell in finding.grounds})
 
@@ -84,7 +84,7 @@ class _Clause:
 
     def dose(self, cell: int) -> Dose:
         on_grid = cell if self._design.grid.discrete else 0
-        place = Place(on_grid, group=self._group.number, amounts=self._group.amounts[cell])
+        place = Place(on_grid, group=self._group, amounts=self._amounts[cell])
         return Dose(**self._design.public_dose(place))
 
     def _labels(self, cells: Sequence[int]) -> str:
@@ -92,7 +92,7 @@ class _Clause:
 
     def _subject(self) -> str:
         names = self._design.group_names
-        group = f" ({names[self._group.number]})" if names and self._design.agents else ""
+        group = f" ({names[self._group]})" if names and self._design.agents else ""
         return f"{self._labels(self._judged)}{group} {'is' if len(self._judged) == 1 else 'are'}"
 
     def _placed(self, quality: str) -> str:

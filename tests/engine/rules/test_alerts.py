@@ -74,6 +74,12 @@ def test_a_rate_equal_to_its_limit_is_not_over_it_however_the_sum_rounds(target,
     assert "high_rate" in checks(chosen, history[:-1], 1)
 
 
+def test_at_a_target_of_one_percent_three_clear_patients_are_too_few():
+    # 0.99 ** 4 is 0.961, and 0.99 ** 6 is 0.941.
+    rare = design("three_plus_three", target=0.01)
+    assert (checks(rare, "1NNN", 1), checks(rare, "1NNNNN", 1)) == (["toxic_dose"], [])
+
+
 def test_exactly_half_is_not_more_than_half():
     fours = design("boin", target=0.3, cohort_size=4)
     assert checks(fours, "1NNNN 1NNNN 1NNTT", 2) == []
