@@ -29,6 +29,7 @@ def set_up_trial(page):
     page.get_by_label("Rate at each dose").fill("0.05, 0.1, 0.15, 0.33, 0.5")
     page.get_by_label("No skipping").select_option("no")
     page.get_by_label("No rise after a toxic cohort").select_option("no")
+    page.get_by_label("Limit on observed DLTs", exact=True).select_option("Off")
     page.locator("summary", has_text="Priors").click()
     page.get_by_label("Slope", exact=True).select_option("Exponential")
     page.get_by_label("Rate", exact=True).locator("visible=true").fill("1")

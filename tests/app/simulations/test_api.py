@@ -135,6 +135,8 @@ def test_the_files_hold_the_results_and_text_stays_text(site, run_queue):
     assert {row["scenario"] for row in rows} == {"'=1+1 #panic() <b>"}
     treated = [(row["value"], row["standard_error"]) for row in rows if row["measure"] == "patients"]
     assert treated[:4] == [("3", "0")] * 4
+    assert {row["at"]: row["value"] for row in rows if row["measure"] == "alerts"}["toxic_dose"] == "0"
+    assert "Raises an alert" in viewer.web.get(trial.path + job).text
     assert viewer.web.get(f"{trial.path}{job}/results.pdf").content.startswith(b"%PDF")
     assert "<b>" not in viewer.web.get(trial.path + job).text
     assert [entry["action"] for entry in trial.log()].count("export.made") == 2
