@@ -12,6 +12,7 @@ from tests.people import ok
 pytestmark = pytest.mark.sqlite_only
 
 ALERT = "10 mg is well over the target DLT rate of 30% so far, with 2 DLTs in 3 patients."
+SHOWN = f"<strong>Alert:</strong> {ALERT}"
 
 
 def test_on_the_command_line(tmp_path, capsys):
@@ -39,12 +40,12 @@ def test_with_a_trials_advice(site):
     assert trial.get("/pathways")["now"]["alerts"][0]["text"] == ALERT
     assert ok(trial.api.post(f"{trial.path}/sandbox", json={}))["supposed"]["alerts"][0]["text"] == ALERT
     for page in (f"/history/{latest}", "/what-if", "/what-if/pending"):
-        assert ALERT in person.web.get(trial.path + page).text
+        assert SHOWN in person.web.get(trial.path + page).text
     assert ALERT in trial.api.get(f"{trial.path}/export/recommendations.csv").text
     for page, preview in (("/what-if/sandbox", "/what-if/sandbox"), ("/amendment/new", "/amendment/preview")):
         form = fields(person.web.get(trial.path + page)) | {"action": "preview", "max_patients": "33"}
         # Both sides of the comparison.
-        assert person.submit(trial.path + preview, form).text.count(ALERT) == 2
+        assert person.submit(trial.path + preview, form).text.count(SHOWN) == 2
 
 
 def test_in_the_check_of_a_draft(site):
@@ -52,7 +53,7 @@ def test_in_the_check_of_a_draft(site):
     (tripped,) = trial.get("/design/check")["alert_walk"]["tripped"]
     assert (tripped["alert"]["text"], tripped["limit"]["count_limit"]["probability"]) == (ALERT, 0.8)
     page = trial.statistician.web.get(f"{trial.path}/design").text
-    assert all(text in page for text in (ALERT, tripped["remedy"], "the first 5 cohorts"))
+    assert all(text in page for text in (SHOWN, tripped["remedy"], "the first 5 cohorts"))
 
 
 def test_a_draft_that_stops_on_one_dlt_says_so(site):
