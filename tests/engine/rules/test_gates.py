@@ -5,7 +5,7 @@ import pytest
 from engine import decide
 from engine.rules.gates import safety_gate
 from tests.engine import efficacy_building
-from tests.engine.building import design, patients, review_of, rules
+from tests.engine.building import DRUG, design, patients, review_of, rules
 
 # 1 − 0.3⁴
 THREE_IN_THREE = (
@@ -23,6 +23,7 @@ def ruling(history, **settings):
 
 def test_a_stop_with_nothing_pending():
     assert ruling("1TTT") == ("stop", [THREE_IN_THREE])
+    assert ruling("1TTT", agents=[DRUG | {"doses": [10]}]) == ("stop", [THREE_IN_THREE])
     assert ruling("2NNN 1TTT")[0] == "stop"
 
 

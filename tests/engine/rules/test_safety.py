@@ -3,6 +3,7 @@
 import pytest
 
 from engine import decide
+from engine.review import TIE
 from engine.rules.safety import CountLimit, Limits, Safety, screened_cell, screened_out, steep_rise
 from tests.engine import two_agents
 from tests.engine.building import UNRESTRICTED, advice, crm, design, review_of
@@ -106,9 +107,10 @@ def test_coherence_bars_a_rise_once_the_last_cohort_reaches_the_target():
     assert objections(just_above, "2NNNT", 3) == []
 
 
-def test_coherence_takes_a_rate_within_rounding_of_the_target_as_equal():
-    thirds = design("boin", target=0.3333333334, safety={"coherent": True})
-    assert [rule for rule, _ in objections(thirds, "2NNT", 3)] == ["coherent"]
+def test_a_value_as_far_from_its_limit_as_a_tie_can_be_is_equal_to_it():
+    fours = design("boin", target=0.25 + TIE, cohort_size=4, safety={"coherent": True})
+    assert [rule for rule, _ in objections(fours, "2NNNT", 3)] == ["coherent"]
+    assert not CountLimit(threshold=0.5, probability=11 / 16 - TIE).excludes(2, 3)
 
 
 def test_the_largest_rise_is_measured_from_the_highest_dose_tried():
@@ -122,6 +124,7 @@ def test_the_largest_rise_is_measured_from_the_highest_dose_tried():
 def test_a_rise_of_exactly_the_limit_is_allowed_however_it_rounds():
     drug = boin().agents[0]
     assert steep_rise(drug, 0.9, 0.6, 0.5) is None
+    assert steep_rise(drug, 0, 0, 0.5) is None
     assert steep_rise(drug, 0.9001, 0.6, 0.5)
 
 

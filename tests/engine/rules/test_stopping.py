@@ -68,7 +68,7 @@ def test_target_probability():
 
 def test_settled():
     def recommend(review):
-        return 1 if review.history.dlts[1] <= 3 else 0
+        return int(sum(p.dlt for p in review.history.patients if p.amounts == (20,)) <= 3)
 
     def settled(probability):
         return Settled(patients=2, probability=probability).fires(
