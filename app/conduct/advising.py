@@ -8,8 +8,10 @@ from typing import Any, Self
 
 import engine
 from app.conduct import hindsight
-from app.conduct.core.conduct import Reading
+from app.conduct.core.arrivals import wants_advice
+from app.conduct.core.conduct import take
 from app.conduct.core.events import Advice, Event, Patient, Protocol
+from app.conduct.core.state import State
 from app.conduct.reading import read_events
 from app.conduct.summaries import read_advice, summary
 from app.patients.roster import engine_patients, roster_of
@@ -33,35 +35,35 @@ class Adviser:
 
     def summaries(self, decision: Mapping[str, Any]) -> list[dict[str, Any]]:
         """Any interim advice since the last refit, and then that of `decision`, the engine's on all the data."""
-        reading, found = Reading(self.first_design), []
+        state, found = State(self.first_design), []
         last = max((event.seq for event in self.events if isinstance(event, Advice)), default=0)
         for event in self.events:
-            if event.seq > last and self._needs_interim(reading, event):
+            if event.seq > last and self._needs_interim(state, event):
                 known = [row for row in self.versions if row.seq < event.seq]
                 # Data that cannot be fitted decide no dose, and must not fail the refit of later data.
                 with suppress(ArithmeticError, ValueError):
-                    interim = self._advise(reading.design, known) | self._hindsight(reading, known)
+                    interim = self._advise(state.design, known) | self._hindsight(state, known)
                     found.append(interim | {"before": event.seq})
-                    reading.take(read_advice(interim, event.seq, event.on, engine.__version__, interim=True))
-            reading.take(event)
-        return [*found, summary(reading.design, decision) | self._hindsight(reading, self.versions)]
+                    take(state, read_advice(interim, event.seq, event.on, engine.__version__, interim=True))
+            take(state, event)
+        return [*found, summary(state.design, decision) | self._hindsight(state, self.versions)]
 
     @staticmethod
-    def _needs_interim(reading: Reading, event: Event) -> bool:
-        upgraded = reading.advice is not None and reading.advice.version != engine.__version__
+    def _needs_interim(state: State, event: Event) -> bool:
+        upgraded = state.advice is not None and state.advice.version != engine.__version__
         if upgraded and isinstance(event, Patient | Protocol):
             # The two versions are compared on the same data, before any that is new.
             return True
-        return isinstance(event, Patient) and reading.wants_advice(event)
+        return isinstance(event, Patient) and wants_advice(state, event)
 
     def _advise(self, design: Design, versions: Sequence[PatientVersion]) -> dict[str, Any]:
         patients = engine_patients(roster_of(versions))
         return summary(design, engine.decide(design, patients, seed=self.seed).to_dict())
 
-    def _hindsight(self, reading: Reading, versions: Sequence[PatientVersion]) -> dict[str, list[str]]:
-        if reading.grounds is None or reading.advice is None:
+    def _hindsight(self, state: State, versions: Sequence[PatientVersion]) -> dict[str, list[str]]:
+        if state.grounds is None or state.advice is None:
             return {}
-        decided, seen = reading.grounds.since, reading.advice.seq - reading.advice.interim
+        decided, seen = state.grounds.since, state.advice.last_entry
         amended = [
             event.design for event in self.events if isinstance(event, Protocol) and event.seq <= decided
         ]

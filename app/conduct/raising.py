@@ -1,8 +1,9 @@
 """Which holds a refit raises. They are logged with its recommendation, and messages follow from that entry."""
 
 from app import clock
-from app.conduct.core.conduct import Reading, conduct
+from app.conduct.core.conduct import conduct, take
 from app.conduct.core.holds import Hold
+from app.conduct.core.state import State
 from app.conduct.reading import in_order, read_events
 from app.conduct.summaries import read_summaries
 from app.recommendations.tables import Recommendation
@@ -19,8 +20,8 @@ def new_holds(record: TrialRecord, refit: Recommendation) -> list[Hold]:
     design, events = read_events(record)
     advice = read_summaries(refit.advice or [], record.tip.length + 1, clock.today(), refit.engine_version)
     present = conduct(design, in_order(advice, events)).holds
-    before = Reading(design)
+    before = State(design)
     for event in events if present else ():
-        before.take(event)
+        take(before, event)
     known = {subject for hold in before.holds for subject in _subjects(hold)}
     return [hold for hold in present if _subjects(hold) - known]

@@ -50,7 +50,7 @@ def read_events(record: TrialRecord) -> tuple[Design, list[events.Event]]:
             if row.seq > activated
         ),
         *map(_status, states, [None, *states]),
-        *map(_patient, record.rows(PatientVersion)),
+        *map(patient_event, record.rows(PatientVersion)),
         *map(_refused, record.rows(RefusedDlt)),
         *map(_signed, record.rows(DoseDecision)),
         *(
@@ -80,7 +80,7 @@ def _status(row: TrialState, before: TrialState | None) -> events.Status:
     return events.Status(row.seq, row.at.date(), row.status, row.approval == "none", closing)
 
 
-def _patient(row: PatientVersion) -> events.Patient:
+def patient_event(row: PatientVersion) -> events.Patient:
     data = row.data
     return events.Patient(
         row.seq,

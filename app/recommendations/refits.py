@@ -9,6 +9,7 @@ import secrets
 from concurrent.futures import Future, wait
 from dataclasses import dataclass, field
 from importlib.metadata import version as installed_version
+from typing import Any
 
 import engine
 from app.audit.hashing import canonical
@@ -122,7 +123,7 @@ def _store(record: TrialRecord, row: Recommendation) -> None:
     ):
         return
     outcome = advice_for_log(record.design, row.decision) if row.decision else {"failure": row.failure}
-    new = outcome | {"data_hash": row.data_hash, "engine_version": row.engine_version}
+    new: dict[str, Any] = {**outcome} | {"data_hash": row.data_hash, "engine_version": row.engine_version}
     if raised := new_holds(record, row) if row.decision else []:
         new["holds_raised"] = [{"kind": hold.kind, "text": hold.text} for hold in raised]
     record.append("recommendation.made" if row.decision else "recommendation.failed", row=row, new=new)

@@ -47,11 +47,11 @@ def allocate(
             slot = next((slot for slot in slots if fits(slot, booking.slot)), None)
             if slot and booking.seq not in served and len(served) < room:
                 honoured = slot.takes(booking.slot) or stays_good(booking.slot)
-                served[booking.seq] = replace(booking, honoured=honoured, turn=replace(slot, patients=1))
+                served[booking.seq] = replace(booking, honoured=honoured, turn=slot.times(1))
                 slots = remaining(slots, [slot])
     free = room - len(served)
     return Allocation(
-        [replace(slot, patients=min(slot.patients, free)) for slot in slots if free > 0],
+        [slot.times(min(slot.patients, free)) for slot in slots if free > 0],
         [served.get(booking.seq, booking) for booking in wanted],
     )
 
@@ -69,8 +69,11 @@ class Withdrawn:
     # A patient whose record leaves the order open is then taken to have been dosed first.
     lenient: bool
 
+    def at(self, slot: Slot) -> "Withdrawn":
+        return replace(self, slot=slot)
+
     def excuses(self, patient: Patient) -> bool:
-        if self.kept_for not in (None, patient.id.casefold()) or not self.slot.same_queue(patient.given):
+        if self.kept_for not in (None, patient.id.casefold()) or not self.slot.takes(patient.given):
             return False
         if self.on is None:
             return True

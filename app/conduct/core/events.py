@@ -93,6 +93,11 @@ class Advice(Event):
     # Only in advice that 0.1.0 stored: whether a correction had put the last signature in doubt.
     challenged: bool | None = None
 
+    @property
+    def last_entry(self) -> int:
+        """The last entry that it has taken in."""
+        return self.seq - 1 if self.interim else self.seq
+
 
 @dataclass(frozen=True)
 class Signed(Event):

@@ -17,7 +17,7 @@ Amount = float | list[float] | None
 Course = Literal["treat", "wait", "stop", "complete"]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Slot:
     dose: Amount
     group: str | None = None
@@ -58,10 +58,18 @@ class Slot:
     def amounts(self) -> list[float]:
         return [] if self.dose is None else self.dose if isinstance(self.dose, list) else [self.dose]
 
+    def times(self, patients: int) -> "Slot":
+        # Several times quicker than `replace`, and a reading of the record asks for thousands.
+        if patients == self.patients:
+            return self
+        return Slot(self.dose, self.group, patients, self.randomised, self.backfill)
+
     def same_dose(self, other: "Slot") -> bool:
+        if self.group != other.group or self.dose == other.dose:
+            return self.group == other.group
         # A dose on a range is shown to four figures, and may be given as shown.
         pairs = zip(self.amounts, other.amounts, strict=True)
-        return self.group == other.group and all(math.isclose(a, b, rel_tol=1e-3) for a, b in pairs)
+        return all(math.isclose(a, b, rel_tol=1e-3) for a, b in pairs)
 
     def takes(self, patient: "Slot") -> bool:
         return self.backfill == patient.backfill and self.same_dose(patient)
@@ -156,8 +164,8 @@ def remaining(slots: Sequence[Slot], takers: Iterable[Slot]) -> list[Slot]:
     """The slots left. Only a patient at a slot's dose uses it."""
     left = list(slots)
     for taker in takers:
-        index = next((index for index, slot in enumerate(left) if slot.takes(taker)), None)
-        if index is not None:
-            slot = left.pop(index)
-            left[index:index] = [replace(slot, patients=slot.patients - 1)] * (slot.patients > 1)
+        for index, slot in enumerate(left):
+            if slot.takes(taker):
+                left[index : index + 1] = [slot.times(slot.patients - 1)] * (slot.patients > 1)
+                break
     return left

@@ -1,0 +1,114 @@
+"""What new advice, a signature or a cap does to the decision in force."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from app.conduct.core import earlier, holds
+from app.conduct.core.decided import Decided, accepted, is_accepted, no_lower, reaches
+from app.conduct.core.events import Advice, Cap, Signed
+from app.conduct.core.slots import Slot, same_doses
+from app.conduct.core.state import State
+
+
+def take_advice(state: State, advice: Advice) -> None:
+    previous, state.advice = state.advice, advice
+    state.raised += state.unseen + state.unjudged
+    state.expected |= {who: [] for hold in state.unjudged for who in hold.patients}
+    state.unseen, state.unjudged, state.news = [], [], []
+    if advice.challenged is not None:
+        unsigned = state.observed.since(state.signed.since if state.signed else 0) if state.automatic else []
+        state.raised = list(earlier.needed_review(state.design, advice, unsigned))
+    if advice.changed_by:
+        state.raised.append(holds.changed_advice(advice.changed_by))
+    if previous and previous.version != advice.version and not _same_advice(previous, advice):
+        state.raised.append(holds.UPGRADED)
+    running = state.status != "closed"
+    if running:
+        _check_signed(state, advice)
+    state.alerts = [
+        holds.alerted(alert)
+        for alert in (advice.alerts if running or advice.course == "complete" else ())
+        if not is_accepted(alert, advice, state.signed_for, state.observed, state.binding)
+    ]
+    _follow(state, advice.last_entry)
+
+
+def _same_advice(first: Advice, second: Advice) -> bool:
+    counts = [[slot.patients for slot in advice.slots] for advice in (first, second)]
+    return first.course == second.course and same_doses(first.reach, second.reach) and counts[0] == counts[1]
+
+
+def _check_signed(state: State, advice: Advice) -> None:
+    """A signer saw the advice of the day. That covers no worse advice, until toxicity or an amendment."""
+    binding = state.binding
+    unfilled = state.unfilled(binding)
+    if advice.course == "stop" and not (binding and binding.advice.course == "stop"):
+        state.raised.append(holds.STOP)
+    if binding is None or binding.signed is None or not unfilled:
+        # This one hold ends unsigned: its slots have been filled, and the next dose is a new matter.
+        state.raised = [hold for hold in state.raised if hold != holds.UNSUPPORTED]
+        return
+    quiet = state.unsettled < binding.signed.seq
+    for slot in unfilled:
+        if not reaches(state.design, advice, slot) and not (quiet and no_lower(binding.advice, advice, slot)):
+            state.raised.append(holds.UNSUPPORTED)
+
+
+def _follow(state: State, since: int) -> None:
+    """Where no approval is needed, the advice is the decision unless something stands in its way."""
+    advice, state.followed = state.advice, None
+    if advice is None or not state.automatic or state.holds or state.binding:
+        return
+    slots = [slot.capped(state.cap) for slot in advice.slots]
+    if _leaves_cohort_short(state, slots):
+        state.raised.append(holds.LEFT_SHORT)
+        return
+    state.followed = Decided(advice.course, slots, since, advice)
+    _decide(state, state.followed)
+    # While an override's patients are awaited, one who is not evaluable is replaced at its dose.
+    state.signed = state.signed if advice.course == "wait" else None
+
+
+def _leaves_cohort_short(state: State, slots: Sequence[Slot]) -> bool:
+    """No design goes up from a cohort that is begun and not full, so the record has misled it."""
+    if state.grounds is None or state.amended > state.grounds.since:
+        return False
+    treated = [patient.given for patient in state.observed.since(state.grounds.since)]
+    begun = [left for left in state.unfilled(state.grounds) if any(map(left.takes, treated))]
+    return any(left.below(slot) for left in begun for slot in slots)
+
+
+def _decide(state: State, decision: Decided) -> None:
+    if decision.course == "wait":
+        return
+    left = state.unfilled(state.grounds)
+    fills = [any(old.takes(new) and new.patients <= old.patients for old in left) for new in decision.slots]
+    if decision.is_override or not fills or not all(fills):
+        state.grounds, state.revealed = decision, []
+    for group in {slot.group for slot in decision.slots}:
+        state.decided[group] = [dose for dose in decision.reach if dose.group == group]
+
+
+def take_signature(state: State, signed: Signed) -> None:
+    assert state.advice is not None
+    decision = Decided(signed.course, signed.slots, signed.seq, state.advice, signed)
+    kept = [] if signed.override else state.signed_for
+    state.signed_for = kept + accepted(signed.alerts, decision, state.observed)
+    state.raised, state.alerts = [], []
+    _decide(state, decision)
+    # An approval that was not needed lifts the holds, and the trial goes on under its policy.
+    binds = signed.override or signed.always_binds or decision.lasts or not state.automatic
+    state.signed, state.followed = (decision, None) if binds else (None, decision)
+
+
+def take_cap(state: State, cap: Cap) -> None:
+    state.cap = cap.dose
+    if state.signed and state.signed.course == "treat":
+        # What the cap has lowered stays lowered when it is lifted.
+        unfilled = state.unfilled(state.signed)
+        lowered = [slot.capped(cap.dose) for slot in unfilled]
+        state.signed = replace(state.signed, slots=lowered, since=cap.seq)
+        if lowered != unfilled:
+            _decide(state, state.signed)
+    if not state.news:
+        _follow(state, cap.seq)

@@ -1,0 +1,117 @@
+"""A trial as its record stands at some entry, and what is open then."""
+
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+from app.conduct.core import earlier
+from app.conduct.core.allocation import Allocation, Withdrawn, allocate
+from app.conduct.core.decided import Accepted, Decided, reaches
+from app.conduct.core.events import Advice, Backfill, Reserved
+from app.conduct.core.holds import STOP, Hold
+from app.conduct.core.observed import Observed
+from app.conduct.core.slots import Slot, remaining
+from engine import Design
+
+Shut = Literal["not_active", "no_advice", "held", "halted"]
+
+
+@dataclass
+class State:
+    design: Design
+    status: str = "draft"
+    automatic: bool = False
+    observed: Observed = field(default_factory=Observed)
+    # The slots that were open to each patient on arrival. One who is still to be judged is left out.
+    expected: dict[str, list[Slot]] = field(default_factory=dict)
+    advice: Advice | None = None
+    # The changes that the advice has not taken in, and the holds that they raise when it does.
+    news: list[Literal["arrival", "other"]] = field(default_factory=list)
+    unseen: list[Hold] = field(default_factory=list)
+    unjudged: list[Hold] = field(default_factory=list)
+    # The entries of the last amendment, and of that or the last news of toxicity.
+    amended: int = 0
+    unsettled: int = 0
+    # A hold that an event raised stays until a signature. One for an alert lasts as long as the alert.
+    raised: list[Hold] = field(default_factory=list)
+    alerts: list[Hold] = field(default_factory=list)
+    signed_for: list[Accepted] = field(default_factory=list)
+    signed: Decided | None = None
+    # The advice, while it is the decision without a signature.
+    followed: Decided | None = None
+    # The last decision but a wait, as it was first made: a refit that only fills its slots is no new one.
+    grounds: Decided | None = None
+    # By group: the doses last decided, and the entry at which a cohort was last closed.
+    decided: dict[str | None, list[Slot]] = field(default_factory=dict)
+    cohort_closed: dict[str | None, int] = field(default_factory=dict)
+    cap: Slot | None = None
+    backfill: list[Backfill] = field(default_factory=list)
+    # In order of their turn, and the doses that they have shown a site since `grounds`.
+    reservations: dict[str, Reserved] = field(default_factory=dict)
+    revealed: list[Slot] = field(default_factory=list)
+    withdrawn: list[Withdrawn] = field(default_factory=list)
+
+    @property
+    def holds(self) -> list[Hold]:
+        return self.raised + self.alerts
+
+    @property
+    def room(self) -> int:
+        return self.design.max_patients - self.observed.evaluable
+
+    @property
+    def halted(self) -> bool:
+        return self.signed is not None and self.signed.is_halt
+
+    @property
+    def shut(self) -> Shut | None:
+        if self.status != "active":
+            return "not_active"
+        return "held" if self.holds else "halted" if self.halted else None
+
+    @property
+    def binding(self) -> Decided | None:
+        """The signed decision, while it stands in the way of any other."""
+        signed = self.signed
+        return signed if signed and (signed.lasts or self.unfilled(signed)) else None
+
+    def unfilled(self, decision: Decided | None) -> list[Slot]:
+        room = self.room
+        if decision is None or not decision.slots or room <= 0:
+            return []
+        left = [slot for slot in decision.slots if self.cohort_closed.get(slot.group, 0) <= decision.since]
+        for patient in self.observed.since(decision.since):
+            left = remaining(left, [earlier.slot_used(patient, left)])
+        return [slot.times(min(slot.patients, room)) for slot in left]
+
+    def allocation(self, *, shut: bool = False) -> Allocation:
+        """As sites were last shown it, less the slots that patients have filled since. Nothing else opens one."""
+        slots = (
+            [] if shut or self.shut else self.unfilled(self.binding or self.followed) + self.backfill_slots()
+        )
+        return allocate(slots, list(self.reservations.values()), self.room, self._stays_good)
+
+    def _stays_good(self, reserved: Slot) -> bool:
+        """Without a signature the dose moves with each refit, and one reserved lower down may still be given."""
+        if reserved.backfill or self.binding or self.advice is None:
+            return False
+        return reaches(self.design, self.advice, reserved) and reserved.capped(self.cap).same_dose(reserved)
+
+    def backfill_slots(self) -> list[Slot]:
+        return [
+            left
+            for offer in self.backfill
+            if any(map(offer.slot.same_dose, self.cleared()))
+            for left in remaining([offer.slot], (patient.given for patient in self.observed.since(offer.seq)))
+        ]
+
+    def cleared(self) -> list[Slot]:
+        if self.advice is None or self.advice.course == "complete":
+            return []
+        return [replace(dose, backfill=True) for dose in self.advice.tolerated if self.allows_backfill(dose)]
+
+    def allows_backfill(self, dose: Slot) -> bool:
+        """Only under the decided dose, and not after a stop or a halt."""
+        if STOP in self.raised or (self.signed and self.signed.lasts):
+            return False
+        decided = self.decided.get(dose.group, [])
+        return bool(decided) and not any(slot.capped(self.cap).not_above(dose) for slot in decided)

@@ -1,0 +1,163 @@
+"""A trial kept in a list, with the real engine and the real refit, for driving the core without a database."""
+
+from dataclasses import replace
+from datetime import UTC, date, datetime, time, timedelta
+from unittest.mock import patch
+
+import engine
+from app.conduct.advising import Adviser
+from app.conduct.core import events
+from app.conduct.core.conduct import conduct
+from app.conduct.core.slots import Slot, advice
+from app.conduct.reading import in_order, patient_event
+from app.conduct.summaries import alert_summary, read_alert, read_summaries
+from app.patients.roster import engine_patients, in_order_of_treatment, roster_of
+from app.patients.tables import PatientVersion
+from engine.admission import read_history
+from engine.designs.registry import example
+from engine.rules.alerts import alerts_on
+
+FIRST_DAY = date(2025, 1, 6)
+
+
+class TrialInMemory:
+    """Each action ends with a refit, as a request does. Doses are amounts, and all patients are synthetic."""
+
+    seed = 7
+
+    def __init__(self, design="boin", approval="none", **settings):
+        self.design = self.first = engine.load_design(
+            (example(design) if isinstance(design, str) else design) | settings
+        )
+        self.approval, self.status, self.today = approval, "active", FIRST_DAY
+        self.events, self.rows, self.version, self._seq, self._override = [], [], engine.__version__, 0, None
+        self._status()
+        self.refit()
+
+    def _next(self):
+        self._seq += 1
+        return self._seq, self.today
+
+    def _status(self, closing=False):
+        self.events.append(events.Status(*self._next(), self.status, self.approval == "none", closing))
+
+    @property
+    def answer(self):
+        return conduct(self.first, self.events)
+
+    @property
+    def patients(self):
+        return engine_patients(roster_of(self.rows))
+
+    def refit(self):
+        self.decision = engine.decide(self.design, self.patients, self.seed).to_dict()
+        with patch.object(engine, "__version__", self.version):
+            summaries = Adviser(self.first, self.events, self.rows, self.seed).summaries(self.decision)
+        self.events = in_order(read_summaries(summaries, *self._next(), self.version), self.events)
+
+    def wait(self, days):
+        self.today += timedelta(days=days)
+
+    # Patients
+
+    def stored(self, patient_id):
+        last = next((row for row in reversed(self.rows) if row.patient_id == patient_id), None)
+        return last if last and not last.voided else None
+
+    def store(self, patient_id, values, *, signer=False, voided=False):
+        """Without a refit. A value of None is cleared."""
+        before, (seq, _) = self.stored(patient_id), self._next()
+        old = before.data if before else {}
+        data = {field: value for field, value in (old | values).items() if value is not None}
+        if data.get("evaluable"):
+            del data["evaluable"]
+        fills = self._override and any(s.takes(Slot.of_patient(data)) for s in self.answer.signed_unfilled)
+        row = PatientVersion(
+            seq=seq,
+            at=datetime.combine(self.today, time(12), UTC),
+            patient_id=patient_id,
+            entered_seq=before.entered_seq if before else seq,
+            data=data,
+            expected=[],
+            correction=voided
+            or any(data.get(f) != value for f, value in ({"evaluable": None} | old).items()),
+            voided=voided,
+            by_signer=signer,
+            override_seq=before.override_seq if before else self._override if fills else None,
+        )
+        self.rows.append(row)
+        self.events.append(patient_event(row))
+
+    def deliver(self, entries, *, signer=False):
+        known = [entry for entry in entries if self.stored(entry[0])]
+        new = in_order_of_treatment(
+            [entry for entry in entries if entry not in known], lambda entry: entry[1]
+        )
+        for patient_id, values in known + new:
+            self.store(patient_id, values, signer=signer)
+        self.refit()
+
+    def remove(self, patient_id):
+        self.store(patient_id, {}, voided=True)
+        self.refit()
+
+    def send_outdated_dlt(self, patient_id):
+        self.events.append(events.RefusedDlt(*self._next(), patient_id, "A DLT", "no DLT"))
+        self.refit()
+
+    # Decisions
+
+    def _sign(self, course, slots, *, override, more_alerts=()):
+        alerts = [read_alert(alert_summary(alert)) for alert in (*self.decision["alerts"], *more_alerts)]
+        self.events.append(events.Signed(*self._next(), course, slots, override, alerts))
+        whole = self.design.cohorts_share_dose and any(s.patients >= self.design.cohort_size for s in slots)
+        self._override = self._seq if override and whole else None
+
+    def approve(self):
+        course, slots = advice(self.decision)
+        self._sign(course, [slot.capped(self.answer.cap) for slot in slots], override=False)
+
+    def override(self, slot):
+        history = read_history(self.design, self.patients)
+        tripped = alerts_on(self.design, history, [slot.place(self.design)])
+        risky = not any(map(slot.not_above, advice(self.decision)[1]))
+        self._sign("treat", [slot], override=True, more_alerts=[a.model_dump() for a in tripped if risky])
+        for booking in self.answer.allocation.bookings:
+            if not booking.honoured and booking.turn and not booking.slot.backfill:
+                self.events.append(events.Reserved(*self._next(), booking.patient_id, booking.turn))
+
+    def halt(self, course):
+        self._sign(course, [], override=True)
+
+    def cap(self, dose):
+        self.events.append(events.Cap(*self._next(), None if dose is None else Slot(dose)))
+
+    def amend(self, approval=None, **settings):
+        self.design = engine.load_design(self.design.to_dict() | settings)
+        self.events.append(events.Protocol(*self._next(), self.design))
+        if approval not in (None, self.approval):
+            self.approval = approval
+            self._status()
+        self.refit()
+
+    def set_status(self, status):
+        self.status = status
+        self._status(closing=status == "closed")
+
+    # Slots
+
+    def backfill(self, slot):
+        """Whether it was taken."""
+        if taken := any(map(slot.same_dose, self.answer.cleared)):
+            self.events.append(events.Backfill(*self._next(), slot))
+        return taken
+
+    def reserve(self, patient_id, slot):
+        """`slot` is an open one, or the one that a reservation on hold may move to."""
+        self.events.append(events.Reserved(*self._next(), patient_id, replace(slot, patients=1)))
+
+    def release(self, patient_id):
+        self.events.append(events.Reserved(*self._next(), patient_id, None))
+
+    def check_surfaces(self):
+        """The core has one answer and no surface."""

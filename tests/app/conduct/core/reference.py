@@ -1,0 +1,353 @@
+"""The invariants of docs/conduct.md, as a slow and obvious model that shares no rule with the core.
+
+It is told each action, and says which kinds of hold there must and may be, and which slots are then open.
+A slot here is one patient's: (dose, group, backfill), with the dose a tuple of amounts.
+"""
+
+from collections import Counter
+from copy import deepcopy
+from dataclasses import dataclass, field
+from datetime import date
+
+import engine
+
+
+def amounts(dose):
+    values = () if dose is None else dose if isinstance(dose, list | tuple) else (dose,)
+    return tuple(float(f"{value:.6g}") for value in values)
+
+
+def slot_of(data):
+    return amounts(data.get("dose")), data.get("group"), bool(data.get("backfill"))
+
+
+def no_higher(slot, other):
+    return slot[1] == other[1] and all(a <= b * 1.001 for a, b in zip(slot[0], other[0], strict=True))
+
+
+def advised(decision):
+    return [slot_of(entry) for entry in decision["next"] for _ in range(entry["patients"])]
+
+
+def could_give(decision):
+    """Every dose that the advice could be, whatever is drawn."""
+    if decision["action"] == "complete":
+        return {slot_of(dose) for dose in decision["selected"]}
+    found = set()
+    for entry in decision["next"]:
+        among = [dose for dose in decision["doses"] if dose["group"] == entry["group"]]
+        chances = zip(among, entry.get("probabilities") or (), strict=False)
+        found |= {slot_of(entry), *(slot_of(dose) for dose, chance in chances if chance)}
+    return found
+
+
+def gist(decision):
+    return ("treat" if decision["next"] else decision["action"]), could_give(decision)
+
+
+def less(slots, taken):
+    return list((Counter(slots) - Counter(taken)).elements())
+
+
+def counts(data):
+    return data.get("evaluable", True)
+
+
+@dataclass
+class Made:
+    """A decision, with the trial as it was then."""
+
+    course: str
+    slots: list
+    advice: dict
+    design: object
+    inputs: list
+    known: set
+    override: bool = False
+    closed: set = field(default_factory=set)
+    unsettled: bool = False
+
+
+class Reference:
+    def __init__(self, trial):
+        self.trial, self.patients, self.reservations, self.backfills = trial, {}, {}, {}
+        self.standing, self.may = set(), set()
+        self.cap = self.signed = self.behind = None
+        self.decided, self.signed_alerts, self.cleared_on, self.short = {}, [], {}, {}
+        self.shown, self.paused, self.pauses = set(), None, []
+
+    # What is open, given that nothing is held
+
+    def capped(self, slots):
+        return [(tuple(map(min, dose, self.cap or dose)), *rest) for dose, *rest in slots]
+
+    def treated_since(self, known):
+        return [slot_of(data) for who, data in self.patients.items() if who not in known and counts(data)]
+
+    @property
+    def room(self):
+        return max(self.trial.design.max_patients - sum(map(counts, self.patients.values())), 0)
+
+    def left(self, made):
+        if made is None or not self.room:
+            return []
+        return [
+            slot for slot in less(made.slots, self.treated_since(made.known)) if slot[1] not in made.closed
+        ]
+
+    @property
+    def ended(self):
+        made = self.signed
+        return made is not None and made.course != "treat" and (made.override or made.course != "wait")
+
+    def escalation(self):
+        if self.ended or self.left(self.signed):
+            return self.left(self.signed)
+        return self.capped(advised(self.trial.decision)) if self.trial.approval == "none" else []
+
+    def backfill(self):
+        tolerated = [
+            slot_of(dose | {"backfill": True})
+            for dose in self.trial.decision["doses"]
+            if dose["admissible"] and dose["dlts"] < self.trial.design.target * (dose["n"] - dose["pending"])
+        ]
+        return [
+            left
+            for slot, (count, known) in self.backfills.items()
+            if slot in tolerated and self.trial.decision["action"] != "complete"
+            for left in less([slot] * count, self.treated_since(known))
+        ]
+
+    def slots(self, held):
+        return (
+            [] if held or self.trial.status != "active" or self.ended else self.escalation() + self.backfill()
+        )
+
+    def may_keep(self, slot):
+        """Whether a reservation may be honoured at a dose that has no slot."""
+        automatic = self.trial.approval == "none" and not self.left(self.signed)
+        below = any(no_higher(slot, dose) for dose in could_give(self.trial.decision))
+        return automatic and below and not slot[2] and self.capped([slot]) == [slot]
+
+    # What must be held
+
+    def advice_reaches(self, slot):
+        decision = self.trial.decision
+        barred = [slot_of(dose) for dose in decision["doses"] if not dose["admissible"]]
+        return (
+            bool(decision["next"])
+            and slot not in barred
+            and any(no_higher(slot, d) for d in could_give(decision))
+        )
+
+    def dlts_at(self, slot):
+        return {
+            w for w, d in self.patients.items() if counts(d) and d.get("dlt") and slot_of(d)[:2] == slot[:2]
+        }
+
+    def expectations(self):
+        """The kinds of hold that there must be, and those that there may be besides."""
+        must, may, decision = set(self.standing), set(self.may), self.trial.decision
+        if self.trial.status == "closed":
+            return must, may | {"alert", "changed_advice", "off_the_decision"}
+        unreached = not all(map(self.advice_reaches, self.left(self.signed)))
+        if unreached:
+            (must if self.signed.unsettled else may).add("changed_advice")
+        for alert in decision["alerts"]:
+            for dose in map(slot_of, alert["doses"]):
+                seen = [
+                    s
+                    for s in self.signed_alerts
+                    if s[:2] == (alert["check"], dose) and self.dlts_at(dose) <= s[2]
+                ]
+                ours = [slot for slot in could_give(decision) if slot[1] == dose[1]]
+
+                def under(ceiling, ours=ours):
+                    return all(any(no_higher(slot, top) for top in ceiling) for slot in ours)
+
+                if not any(under(decided | was) for *_, decided, was, _ in seen):
+                    must.add("alert")
+                elif not any(under(decided) and sure for *_, decided, _, sure in seen):
+                    may.add("alert")
+        return must, may
+
+    def settle(self, kinds):
+        """After each action, with the holds that the core gave, once they have been checked."""
+        if self.trial.approval == "none" and not kinds and not self.ended and not self.left(self.signed):
+            self.decide(self.made(gist(self.trial.decision)[0], self.capped(advised(self.trial.decision))))
+            self.signed = self.signed if self.trial.decision["action"] == "wait" else None
+        # An optional hold that was raised may stay, and one that was not must not come later.
+        self.may = (kinds - {"alert"}) & (self.may | {"changed_advice"})
+        for slot in list(self.backfills):
+            above = any(no_higher(top, slot) for top in self.capped(self.decided.get(slot[1], [])))
+            if above or self.ended or "stop" in kinds:
+                del self.backfills[slot]
+        self.shown |= set(self.slots(kinds)) | set(self.reservations.values())
+        pausing = self.trial.status != "active" or (self.ended and self.signed.override)
+        if pausing and self.paused is None:
+            self.paused = self.trial.today
+        elif self.paused and not pausing:
+            self.pauses.append((self.paused, self.trial.today))
+            self.paused = None
+
+    def after_refit(self):
+        overruled = (self.ended or self.left(self.signed)) and self.signed.advice["action"] == "stop"
+        if self.trial.decision["action"] == "stop" and not overruled and self.trial.status != "closed":
+            self.standing.add("stop")
+
+    # What it is told
+
+    def made(self, course, slots, override=False):
+        trial = self.trial
+        return Made(
+            course,
+            slots,
+            trial.decision,
+            trial.design,
+            deepcopy(trial.patients),
+            set(self.patients),
+            override,
+        )
+
+    def decide(self, made):
+        if made.course == "wait":
+            return
+        if made.override or not made.slots or less(made.slots, self.left(self.behind)):
+            self.behind = deepcopy(made)
+        reach = set(made.slots) if made.override else could_give(made.advice)
+        for group in {slot[1] for slot in made.slots}:
+            self.decided[group] = [slot for slot in reach if slot[1] == group]
+
+    def sign(self, course, slots, *, override, alerts=()):
+        made, decision = self.made(course, slots, override), self.trial.decision
+        decided = set(slots) if override else could_give(decision)
+        self.signed_alerts = [] if override else self.signed_alerts
+        self.signed_alerts += [
+            (
+                alert["check"],
+                dose,
+                self.dlts_at(dose),
+                decided,
+                could_give(decision),
+                alert in decision["alerts"],
+            )
+            for alert in (*decision["alerts"], *alerts)
+            for dose in map(slot_of, alert["doses"])
+        ]
+        self.standing, self.may = set(), set()
+        self.decide(made)
+        needless = self.trial.approval == "none" and not override and course in ("treat", "wait")
+        self.signed = None if needless else made
+
+    def set_cap(self, dose):
+        left, self.cap = self.left(self.signed), None if dose is None else amounts(dose)
+        if self.signed and self.signed.course == "treat":
+            self.signed.slots, self.signed.known, self.signed.closed = (
+                self.capped(left),
+                set(self.patients),
+                set(),
+            )
+            if self.signed.slots != left:
+                self.decide(self.signed)
+
+    def amended(self, longer_window):
+        if self.signed:
+            self.signed.unsettled = True
+        if longer_window:
+            self.short.clear()
+        for who in self.patients:
+            self.check_window(who)
+
+    def check_window(self, who):
+        data, design, known = self.patients[who], self.trial.design, self.short.pop(who, None)
+        if data.get("dlt") is False and counts(data):
+            said_on, days = self.cleared_on.setdefault(who, (self.trial.today, design.dlt_window_days))
+            if "treated_on" in data:
+                days = min(days, (said_on - date.fromisoformat(data["treated_on"])).days)
+            if days < design.dlt_window_days - 3:
+                self.short[who] = days
+                self.standing |= {"cleared_early"} if known is None else set()
+        elif data.get("dlt") is False:
+            self.cleared_on.setdefault(who, (self.trial.today, design.dlt_window_days))
+        else:
+            self.cleared_on.pop(who, None)
+
+    def arrives(self, who, data, *, entitled):
+        """`entitled` says whether the site was being shown this slot for this patient."""
+        day = date.fromisoformat(data["treated_on"]) if "treated_on" in data else None
+        pauses = [*self.pauses, *([(self.paused, date.max)] if self.paused else [])]
+        if day and any(began < day < ended for began, ended in pauses):
+            self.standing.add("off_the_decision")
+        elif not entitled:
+            # Someone dosed in a slot that was open earlier may be in order, and nobody else can be.
+            undecided = slot_of(data) not in self.shown or (day is None and "dlt" not in data)
+            (self.standing if undecided else self.may).add("off_the_decision")
+        self.reservations.pop(who, None)
+        self.changes(who, {}, data)
+
+    def changes(self, who, old, new, *, signer=False):
+        """`new` is None for a patient who is removed."""
+        if new is None:
+            del self.patients[who]
+            self.cleared_on.pop(who, None)
+        else:
+            self.patients[who] = new
+            self.check_window(who)
+        now = new or {}
+        left_out = now.get("dlt") and not counts(now) and not (old.get("dlt") and not counts(old))
+        if (old.get("dlt") and not now.get("dlt")) or left_out:
+            self.standing.add("dlt_taken_away")
+        if now.get("toxicities") and not old.get("toxicities"):
+            self.standing.add("death")
+        if old and new and slot_of(old) != slot_of(new):
+            self.standing.add("off_the_decision")
+        if old and new and counts(new) and not counts(old):
+            self.may.add("off_the_decision")
+        toxicity = [
+            (bool(data.get("dlt")), data.get("toxicities")) for data in (old, old if new is None else new)
+        ]
+        if self.signed and toxicity[0] != toxicity[1]:
+            self.signed.unsettled = True
+        if now.get("closes_cohort") and not old.get("closes_cohort"):
+            self.close_cohort(now.get("group"), signer)
+        elif old:
+            self.revise(who, old, new)
+
+    def close_cohort(self, group, signer):
+        if not signer and any(slot[1] == group for slot in self.left(self.behind)):
+            self.standing.add("cohort_closed_short")
+        for made in filter(None, (self.signed, self.behind)):
+            made.closed.add(group)
+
+    def revise(self, who, old, new):
+        """A correction is judged on the patients behind the last dose decided, with nothing else changed."""
+        was_known = "dlt" in old
+        moved = new is None or slot_of(old) != slot_of(new)
+        if not (moved or (was_known and old != new) or (counts(new) and not counts(old))):
+            return
+        # The order of patients and their cohorts can change too, and a correction may undo a rise.
+        self.may.add("cohort_closed_short")
+        then = next((p for p in self.behind.inputs if p["id"] == who), None) if self.behind else None
+        if then is None:
+            return
+        before = self.hindsight()
+        if new is None:
+            self.behind.inputs.remove(then)
+        else:
+            then |= {name: new.get(name) for name in {*old, *new} if old.get(name) != new.get(name)}
+            for name in [name for name, value in then.items() if value is None]:
+                del then[name]
+        after = self.hindsight()
+        self.may |= {"changed_advice"} if before is None or before != after or before[0] == "wait" else set()
+        if before and after and before[0] == after[0] and len(before[1]) == len(after[1]):
+            # On a range, a dose that is written the same is the same dose.
+            pairs = zip(sorted(before[1]), sorted(after[1]), strict=True)
+            if all(no_higher(a, b) and no_higher(b, a) for a, b in pairs):
+                return
+        self.standing.add("changed_advice")
+
+    def hindsight(self):
+        try:
+            return gist(engine.decide(self.behind.design, self.behind.inputs, self.trial.seed).to_dict())
+        except engine.InputError:
+            return None
