@@ -13,7 +13,7 @@ from app.conduct.core.conduct import take
 from app.conduct.core.events import Advice, Event, Patient, Protocol
 from app.conduct.core.state import State
 from app.conduct.reading import read_events
-from app.conduct.summaries import read_advice, summary
+from app.conduct.summaries import last_treated, read_advice, summary
 from app.patients.roster import engine_patients, roster_of
 from app.patients.tables import PatientVersion
 from app.trials.record import TrialRecord
@@ -46,7 +46,8 @@ class Adviser:
                     found.append(interim | {"before": event.seq})
                     take(state, read_advice(interim, event.seq, event.on, engine.__version__, interim=True))
             take(state, event)
-        return [*found, summary(state.design, decision) | self._hindsight(state, self.versions)]
+        order = {"last_treated": last_treated(engine_patients(roster_of(self.versions)))}
+        return [*found, summary(state.design, decision) | order | self._hindsight(state, self.versions)]
 
     @staticmethod
     def _needs_interim(state: State, event: Event) -> bool:

@@ -114,17 +114,17 @@ def _risks(standing: Standing, slots: Sequence[Slot]) -> list[str]:
 
 
 def why_not_to_sign(standing: Standing) -> str | None:
-    """Where no approval is needed, the statistician signs what the trial waits for, so that one person can run it."""
+    """Where no approval is needed, the statistician signs for holds, so that one person can run a trial."""
     record, last = standing.record, standing.signed_in_force
     if record.may(Permission.SIGN):
         return None
     if not record.may(signing_permission(record)):
         return "Only an investigator can sign a dose decision."
     own = last is not None and last.author == record.work.actor.name
-    if standing.conduct.halted and not own:
-        return "Only an investigator can lift a halt that someone else has signed."
-    if not (standing.awaits_signature or own):
-        return "Nothing awaits a signature, and only an investigator can decide otherwise."
+    if last and last.course != "treat" and (last.override or last.course == "stop") and not own:
+        return "Only an investigator can lift a halt or a stop that someone else has signed."
+    if not (standing.holds or own):
+        return "Nothing is on hold, and only an investigator can decide otherwise."
     return None
 
 

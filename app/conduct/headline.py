@@ -81,21 +81,26 @@ def headline(standing: Standing) -> Headline:
 
 
 def _of_escalation(standing: Standing) -> Headline:
-    decision, cap = standing.conduct.decision, standing.conduct.cap
-    if decision is None or (decision.course == "treat" and not standing.conduct.unfilled):
+    decision, design = standing.conduct.decision, standing.design
+    overtaken = (
+        decision and decision.course == "complete" and not decision.is_override and standing.awaits_signature
+    )
+    if decision is None or overtaken or (decision.course == "treat" and not standing.conduct.unfilled):
         return proposal(standing) or _without_dose(standing, "wait", overridden=False)
     if decision.course != "treat":
-        return _without_dose(standing, decision.course, overridden=decision.is_override)
-    doses = [dose_line(standing, slot, revealed=standing.revealed) for slot in standing.conduct.unfilled]
-    label = (
-        "Decided dose, by override"
-        if decision.is_override
-        else "Decided dose"
-        if decision.signed
-        else "Next dose"
-    )
-    detail = f"The dose is capped at {cap.label(standing.design)} until the cap is lifted." if cap else ""
-    return Headline("decided", label, doses=doses, detail=detail)
+        shown = _without_dose(standing, decision.course, overridden=decision.is_override)
+    else:
+        doses = [dose_line(standing, slot, revealed=standing.revealed) for slot in standing.conduct.unfilled]
+        label = "Decided dose" if decision.signed else "Next dose"
+        open_in = {slot.group for slot in standing.conduct.unfilled}
+        others = [name for name in design.group_names if name not in open_in and design.agents]
+        detail = f"No dose is decided for {listed(others)}." if others and decision.signed else ""
+        shown = Headline(
+            "decided", label + ", by override" * decision.is_override, doses=doses, detail=detail
+        )
+    if cap := standing.conduct.cap:
+        return replace(shown, detail=f"{shown.detail} The dose is capped at {cap.label(design)}.".strip())
+    return shown
 
 
 def _with_backfill(standing: Standing, shown: Headline) -> Headline:

@@ -60,6 +60,10 @@ def close(
             raise InputError(
                 "acknowledge", f"{label} is above what the design selects. Acknowledge this to go ahead."
             )
+    cap = standing.conduct.cap
+    if cap and not acknowledge and any(dose.capped(cap) != dose for dose in final):
+        text = f"The final dose is above the cap of {cap.label(record.design)}. Acknowledge this to go ahead."
+        raise InputError("acknowledge", text)
     unseen = [alert for alert in alerts_of(standing, final, complete=True) if not as_designed]
     if unseen and not acknowledge:
         raise InputError("acknowledge", f"{' '.join(a.text for a in unseen)} Acknowledge this to go ahead.")

@@ -92,6 +92,7 @@ def patient_event(row: PatientVersion) -> events.Patient:
         evaluable=data.get("evaluable", True),
         removed=row.voided,
         treated_on=date.fromisoformat(data["treated_on"]) if "treated_on" in data else None,
+        dlt_on=date.fromisoformat(data["dlt_on"]) if "dlt_on" in data else None,
         followup_days=(engine_input(data) if "assessed_on" in data else data).get("followup_days"),
         died=any(toxicity["grade"] == 5 for toxicity in data.get("toxicities", ())),
         toxicity=toxicity_of(data),
@@ -105,6 +106,7 @@ def _refused(row: RefusedDlt) -> events.RefusedDlt:
     day = row.sent.get("dlt_day")
     when = f" on {date.fromisoformat(row.sent['dlt_on']):%d %b %Y}" if "dlt_on" in row.sent else ""
     sent = f"A DLT{when if day is None else f' on day {amount(day)}'}"
+    sent = "A grade 5 toxicity" if row.sent.get("death") else sent
     return events.RefusedDlt(row.seq, row.at.date(), row.patient_id, sent, row.kept)
 
 

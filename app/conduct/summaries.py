@@ -17,9 +17,24 @@ def doses(pairs: Iterable[list[Any]]) -> list[Slot]:
     return [Slot(dose, group) for dose, group in pairs]
 
 
-def _is_tolerated(design: Design, dose: Mapping[str, Any]) -> bool:
-    known = dose["n"] - dose["pending"]
-    return bool(dose["admissible"] and known and dose["dlts"] / known < design.target)
+def _tolerated(design: Design, decision: Mapping[str, Any]) -> list[Mapping[str, Any]]:
+    tried = [dose for dose in decision["doses"] if dose["n"] > dose["pending"]]
+    high = [dose for dose in tried if dose["dlts"] / (dose["n"] - dose["pending"]) >= design.target]
+    # One DLT at a lower dose may be chance, as the higher one has since been tolerated.
+    toxic = doses(_pairs(dose for dose in high if dose["dlts"] > 1))
+    return [
+        dose
+        for dose in tried
+        if dose["admissible"]
+        and dose not in high
+        and not any(lower.not_above(Slot(dose["dose"], dose["group"])) for lower in toxic)
+    ]
+
+
+def last_treated(patients: Iterable[Mapping[str, Any]]) -> list[str]:
+    """Of the engine's input."""
+    escalating = (p for p in patients if p.get("evaluable", True) and not p.get("backfill"))
+    return list({patient.get("group"): patient["id"] for patient in escalating}.values())
 
 
 def alert_summary(alert: Mapping[str, Any]) -> dict[str, Any]:
@@ -34,7 +49,7 @@ def summary(design: Design, decision: Mapping[str, Any]) -> dict[str, Any]:
         "slots": [slot.to_dict() for slot in slots],
         "reach": _pairs(decision["selected"] if course == "complete" else possible),
         "inadmissible": _pairs(dose for dose in decision["doses"] if not dose["admissible"]),
-        "tolerated": _pairs(dose for dose in decision["doses"] if _is_tolerated(design, dose)),
+        "tolerated": _pairs(_tolerated(design, decision)),
         "alerts": [alert_summary(alert) for alert in decision.get("alerts", ())],
     }
 
@@ -62,6 +77,7 @@ def read_advice(
         tolerated=doses(stored["tolerated"]),
         alerts=[read_alert(alert) for alert in stored["alerts"]],
         changed_by=stored.get("changed_by", ()),
+        last_treated=stored.get("last_treated", ()),
         version=version,
         interim=interim,
         challenged=challenged,

@@ -135,7 +135,7 @@ def _plan_patient(record: TrialRecord, plan: Plan, found: Found, versions: list[
         found.remark("error", "The patient's id is missing.", column=plan.reading.heading("id"))
     elif removed and protected:
         found.remark("caution", "Left out, since this patient was removed as entered in error.")
-        _note_refused_dlt(plan, found)
+        _note_refused_dlt(plan, found, {})
     elif not versions and record.design.agents and not {"level", "dose"} & found.values.keys():
         found.remark(
             "error",
@@ -153,13 +153,13 @@ def _plan_patient(record: TrialRecord, plan: Plan, found: Found, versions: list[
         check_windows(record.design, found, change.before, change.after)
         if not found.faulty:
             plan.steps.append(Step(found.id, found.place, entry, change))
-            if not change.after.get("dlt"):
-                _note_refused_dlt(plan, found)
+            _note_refused_dlt(plan, found, change.after)
 
 
-def _note_refused_dlt(plan: Plan, found: Found) -> None:
-    events = [{"dlt": line.values.get("event_dlt")} for line in found.events]
-    if found.id and (sent := reported_dlt(found.values) or reported_dlt({"toxicities": events})):
+def _note_refused_dlt(plan: Plan, found: Found, kept: Data) -> None:
+    # A death outside the DLT window is left out of the toxicities, with a note, and is held for all the same.
+    events = [{"dlt": e.values.get("event_dlt"), "grade": e.values.get("grade")} for e in found.events]
+    if found.id and (sent := reported_dlt(found.values, kept) or reported_dlt({"toxicities": events}, kept)):
         plan.refused_dlts[found.id] = sent
 
 

@@ -1,4 +1,4 @@
-"""A DLT that was sent and left aside as outdated. It is logged, and raises a hold."""
+"""A DLT or a death that was sent and left aside as outdated. It is logged, and raises a hold."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -10,12 +10,20 @@ from app.recommendations.refits import refit_after_commit
 from app.trials.record import TrialRecord
 
 
-def reported_dlt(values: Mapping[str, Any]) -> dict[str, Any] | None:
-    """What some values say of a DLT, if they report one."""
-    if not (values.get("dlt") or any(toxicity.get("dlt") for toxicity in values.get("toxicities") or ())):
+def _is_death(values: Mapping[str, Any]) -> bool:
+    return any(toxicity.get("grade") == 5 for toxicity in values.get("toxicities") or ())
+
+
+def reported_dlt(values: Mapping[str, Any], stored: Mapping[str, Any] | None = None) -> dict[str, Any] | None:
+    """What some values say of a death or a DLT, if they report one that `stored` lacks."""
+    stored = stored or {}
+    if _is_death(values) and not _is_death(stored):
+        return {"death": True}
+    limiting = values.get("dlt") or any(toxicity.get("dlt") for toxicity in values.get("toxicities") or ())
+    if not limiting or stored.get("dlt"):
         return None
     return {"dlt": True} | {
-        field: values[field] for field in ("dlt_on", "dlt_day") if values.get(field) is not None
+        name: values[name] for name in ("dlt_on", "dlt_day") if values.get(name) is not None
     }
 
 
@@ -27,14 +35,13 @@ def is_new_refusal(record: TrialRecord, patient_id: str, sent: Mapping[str, Any]
 
 
 def log_refusal(record: TrialRecord, patient_id: str, sent: dict[str, Any] | None) -> None:
-    """Call this after storing whatever was accepted: nothing is refused if the patient then has a DLT."""
     stored = latest_versions(record).get(patient_id)
     if sent is None or stored is None or not is_new_refusal(record, patient_id, sent):
         return
-    outcome = dlt_outcome(stored.data)
-    if outcome and not stored.voided:
-        return
-    kept = "removed as entered in error" if stored.voided else "pending" if outcome is None else "no DLT"
+    outcome = {True: "a DLT", False: "no DLT", None: "pending"}[dlt_outcome(stored.data)]
+    kept = (
+        "removed as entered in error" if stored.voided else "no such toxicity" if "death" in sent else outcome
+    )
     row = RefusedDlt(patient_id=patient_id, sent=sent, kept=kept)
     record.append("patient.dlt_refused", subject=patient_id, row=row, new={"sent": sent, "kept": kept})
     refit_after_commit(record)

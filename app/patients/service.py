@@ -135,7 +135,9 @@ def save_patient(record: TrialRecord, patient_id: str, entry: PatientEntry) -> C
     require_open(record)
     change, patient_id = plan_change(record, patient_id, entry), checked_id(patient_id)
     require_reason(patient_id, change, entry.reason)
-    sent = reported_dlt(entry.model_dump(mode="json")) if change.ignored else None
+    stored = latest_versions(record).get(patient_id)
+    kept = {} if stored and stored.voided and change.effect != "created" else change.after
+    sent = reported_dlt(entry.model_dump(mode="json"), kept) if change.ignored else None
     entry = _without(entry, change.ignored)
     if change.effect in ("created", "updated"):
         _append_version(record, patient_id, entry, change)

@@ -1,5 +1,7 @@
 """What a version of a patient does. One for whom no slot was shown raises a hold."""
 
+from collections.abc import Sequence
+
 from app.conduct.core import holds
 from app.conduct.core.allocation import Withdrawn
 from app.conduct.core.events import Patient
@@ -13,14 +15,28 @@ def take_patient(state: State, patient: Patient) -> None:
         _judge_arrival(state, patient)
     elif patient.counts and not before.counts and _slot_was_given_away(state, patient):
         state.unseen.append(holds.off_the_decision(state.design, patient, ()))
-    state.news.append("other" if before else "arrival")
     state.unseen += state.observed.record(state.design, patient)
-    if patient.toxicity != (before.toxicity if before else None):
+    toxic = patient.toxicity != (before.toxicity if before else None)
+    state.news.append("arrival" if before is None else "toxicity" if toxic else "other")
+    if toxic:
         state.unsettled = patient.seq
+        state.news_dlt_on = max(filter(None, (state.news_dlt_on, patient.dlt_on)), default=None)
     if patient.closes_cohort and not (before and before.closes_cohort) and not patient.given.backfill:
         if not patient.by_signer and any(map(patient.given.same_queue, state.unfilled(state.grounds))):
             state.unseen.append(holds.closed_short(patient))
         state.cohort_closed[patient.given.group] = patient.seq
+
+
+def check_order(state: State, last_treated: Sequence[str]) -> None:
+    """A design goes on from the dose of the last patient, so a wrong date or cohort number can mislead it."""
+    for last in (state.observed.patients[who] for who in last_treated):
+        arrivals = reversed(state.observed.patients.values())
+        newest = next(p for p in arrivals if p.counts and p.given.same_queue(last.given))
+        under = state.arrived_under[newest.id]
+        misplaced = last.entered_seq <= under and last.given.dose and not newest.given.takes(last.given)
+        if misplaced and (last.id, under) not in state.disorders:
+            state.disorders.add((last.id, under))
+            state.raised.append(holds.out_of_order(state.design, newest, last))
 
 
 def wants_advice(state: State, patient: Patient) -> bool:
@@ -31,6 +47,9 @@ def wants_advice(state: State, patient: Patient) -> bool:
         return False
     if state.raised or state.unseen or state.binding:
         return False
+    after_dlt = state.news_dlt_on and patient.treated_on and patient.treated_on > state.news_dlt_on
+    if after_dlt or "toxicity" in state.news:
+        return True
     return not any(slot.takes(patient.given) for slot in _open_to(state, patient)) and not _excuse(
         state, patient
     )
@@ -39,6 +58,7 @@ def wants_advice(state: State, patient: Patient) -> bool:
 def _judge_arrival(state: State, patient: Patient) -> None:
     expected, given = _open_to(state, patient), patient.given
     state.expected[patient.id] = expected
+    state.arrived_under[patient.id] = state.grounds.since if state.grounds else 0
     if any(slot.takes(given) for slot in expected):
         # The trial has moved on: whoever now turns up at an earlier dose is out of order.
         state.withdrawn = [shut for shut in state.withdrawn if not shut.slot.same_queue(given)]
@@ -56,10 +76,25 @@ def _judge_arrival(state: State, patient: Patient) -> None:
         if not expected and not any(slot.randomised or slot.takes(given) for slot in decided):
             # Under a hold, it says more to name the dose that had been decided.
             state.expected[patient.id] = decided
-        state.unseen.append(holds.off_the_decision(state.design, patient, state.expected[patient.id]))
+        why = _why_shut(state, patient)
+        state.unseen.append(holds.off_the_decision(state.design, patient, state.expected[patient.id], why))
     if patient.judged_by is not None:
         state.expected[patient.id] = list(patient.judged_by)
     state.reservations.pop(patient.id.casefold(), None)
+
+
+def _why_shut(state: State, patient: Patient) -> str:
+    if state.shut:
+        words = {"not_active": f"the trial was {state.status}", "halted": "enrolment was halted"}
+        return f"while {words.get(state.shut, 'dosing was on hold')}"
+    allocation = state.allocation()
+    if allocation.booking_for(patient.id):
+        return "in place of what was reserved for them"
+    if any(slot.randomised and slot.same_queue(patient.given) for slot in allocation.open):
+        return "without the reservation that a randomised dose needs"
+    if any(booking.slot.same_queue(patient.given) for booking in allocation.bookings):
+        return "when every place was reserved for others"
+    return holds.NO_SLOT
 
 
 def _open_to(state: State, patient: Patient) -> list[Slot]:

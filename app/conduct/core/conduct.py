@@ -6,6 +6,7 @@ decision in force that opens it, and a patient for whom it had opened none raise
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from datetime import date
 
 from app.conduct.core import holds
 from app.conduct.core.allocation import Allocation, Withdrawn
@@ -118,12 +119,16 @@ def take(state: State, event: Event) -> None:
 
 def _as_withdrawn(state: State, event: Event) -> list[Withdrawn]:
     """All that a site may have followed, were this event to shut it."""
-    on = None if isinstance(event, Advice) and event.interim else event.on
+    on: date | None = event.on
+    if isinstance(event, Advice) and event.interim:
+        # Nobody saw this advice, but a site knew of the toxicity that it was about to send.
+        on = state.news_dlt_on or (event.on if "toxicity" in state.news else None)
     signature = isinstance(event, Signed | Cap) or (isinstance(event, Status) and event.closing)
     lenient = isinstance(event, Status) and event.status == "suspended"
-    lenient |= isinstance(event, Advice) and "other" not in state.news
+    lenient |= isinstance(event, Advice) and (event.interim or set(state.news) <= {"arrival"})
+    seen = None if isinstance(event, Advice) and event.interim else event.on
     older = [
-        replace(w, on=w.on or on, by_signature=w.by_signature or signature) if signature or not w.on else w
+        replace(w, on=w.on or seen, by_signature=w.by_signature or signature) if signature or not w.on else w
         for w in state.withdrawn
     ]
     return older + [
@@ -152,6 +157,6 @@ def _change_course(state: State, event: Event) -> None:
         case _:
             raise TypeError(f"Conduct does not know {type(event).__name__}.")
     # Backfill that has ended comes back only with a signature of its own.
-    state.backfill = [offer for offer in state.backfill if state.allows_backfill(offer.slot)]
+    state.backfill = [offer for offer in state.backfill if any(map(offer.slot.takes, state.cleared()))]
     going = state.status in ("draft", "active")
     state.observed.pause(("halted" if state.halted else None) if going else state.status, event.on)

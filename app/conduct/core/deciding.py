@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from app.conduct.core import earlier, holds
+from app.conduct.core.arrivals import check_order
 from app.conduct.core.decided import Decided, accepted, is_accepted, no_lower, reaches
 from app.conduct.core.events import Advice, Cap, Signed
 from app.conduct.core.slots import Slot, same_doses
@@ -14,10 +15,11 @@ def take_advice(state: State, advice: Advice) -> None:
     previous, state.advice = state.advice, advice
     state.raised += state.unseen + state.unjudged
     state.expected |= {who: [] for hold in state.unjudged for who in hold.patients}
-    state.unseen, state.unjudged, state.news = [], [], []
+    state.unseen, state.unjudged, state.news, state.news_dlt_on = [], [], [], None
     if advice.challenged is not None:
         unsigned = state.observed.since(state.signed.since if state.signed else 0) if state.automatic else []
         state.raised = list(earlier.needed_review(state.design, advice, unsigned))
+    check_order(state, advice.last_treated)
     if advice.changed_by:
         state.raised.append(holds.changed_advice(advice.changed_by))
     if previous and previous.version != advice.version and not _same_advice(previous, advice):
@@ -42,16 +44,17 @@ def _check_signed(state: State, advice: Advice) -> None:
     """A signer saw the advice of the day. That covers no worse advice, until toxicity or an amendment."""
     binding = state.binding
     unfilled = state.unfilled(binding)
-    if advice.course == "stop" and not (binding and binding.advice.course == "stop"):
+    quiet = binding is not None and binding.signed is not None and state.unsettled < binding.signed.seq
+    overruled = binding is not None and binding.advice.course == "stop" and (quiet or binding.lasts)
+    if advice.course == "stop" and not overruled:
         state.raised.append(holds.STOP)
-    if binding is None or binding.signed is None or not unfilled:
+    if binding is None or not unfilled:
         # This one hold ends unsigned: its slots have been filled, and the next dose is a new matter.
-        state.raised = [hold for hold in state.raised if hold != holds.UNSUPPORTED]
+        state.raised = [hold for hold in state.raised if hold.check != holds.UNSUPPORTED]
         return
-    quiet = state.unsettled < binding.signed.seq
     for slot in unfilled:
         if not reaches(state.design, advice, slot) and not (quiet and no_lower(binding.advice, advice, slot)):
-            state.raised.append(holds.UNSUPPORTED)
+            state.raised.append(holds.unsupported(state.design, slot))
 
 
 def _follow(state: State, since: int) -> None:
@@ -103,7 +106,7 @@ def take_signature(state: State, signed: Signed) -> None:
 
 def take_cap(state: State, cap: Cap) -> None:
     state.cap = cap.dose
-    if state.signed and state.signed.course == "treat":
+    if state.signed and any(slot.capped(cap.dose) != slot for slot in state.signed.slots):
         # What the cap has lowered stays lowered when it is lifted.
         unfilled = state.unfilled(state.signed)
         lowered = [slot.capped(cap.dose) for slot in unfilled]

@@ -41,6 +41,7 @@ class Patient(Event):
     evaluable: bool = True
     removed: bool = False
     treated_on: date | None = None
+    dlt_on: date | None = None
     followup_days: float | None = None
     died: bool = False
     # The DLT and any lesser toxicity, to compare with another version; None for none.
@@ -58,7 +59,7 @@ class Patient(Event):
 
 @dataclass(frozen=True)
 class RefusedDlt(Event):
-    """A DLT that was sent and left aside, because `kept` is newer."""
+    """A DLT or a death that was sent and left aside, because `kept` is newer."""
 
     patient_id: str
     sent: str
@@ -82,11 +83,13 @@ class Advice(Event):
     # Every dose that it could give, whatever was drawn; on completion, those selected.
     reach: Sequence[Slot] = ()
     inadmissible: Sequence[Slot] = ()
-    # Admissible doses with outcomes, and a DLT rate under the target.
+    # Admissible doses with outcomes and a DLT rate under the target, and no toxic dose below them.
     tolerated: Sequence[Slot] = ()
     alerts: Sequence[Alert] = ()
     # The patients whose corrections, since the advice before, change the advice behind the last dose decided.
     changed_by: Sequence[str] = ()
+    # In each group, the patient whom the design takes for the last one treated, backfill apart.
+    last_treated: Sequence[str] = ()
     version: str = ""
     # What would have been said in the middle of a delivery, just before entry `seq`. Nobody saw it.
     interim: bool = False

@@ -31,7 +31,7 @@ class Hold:
     opening: str
     patients: tuple[str, ...] = ()
     ending: str = ""
-    # An alert's check, which stays the same while its counts change.
+    # What it is about, where its words may change while it stands: an alert's check, or UNSUPPORTED.
     check: str | None = None
 
     @property
@@ -49,9 +49,7 @@ def merged(holds: Iterable[Hold]) -> list[Hold]:
 
 
 STOP = Hold("stop", "The design has stopped the trial for safety; confirm the stop, or say why it may go on.")
-UNSUPPORTED = Hold(
-    "changed_advice", "The present data and design no longer support the signed dose; decide the dose again."
-)
+UNSUPPORTED = "unsupported"
 UPGRADED = Hold(
     "changed_advice", "This version of Dosepath gives other advice on the same data; decide the dose again."
 )
@@ -59,12 +57,28 @@ LEFT_SHORT = Hold(
     "cohort_closed_short",
     "The advice has gone up before the last cohort was filled; check the cohort numbers, then decide the dose.",
 )
-UNKNOWN_TO_SIGNER = "under an earlier decision, and whoever signed the last one did not know of it"
+NO_SLOT = "when no place was open for them"
+UNKNOWN_TO_SIGNER = "before the last decision was signed, but recorded only after it"
 
 
 def alerted(alert: Alert) -> Hold:
     advice = "; decide whether to follow the advice all the same."
     return Hold("alert", alert.text.removesuffix("."), ending=advice, check=alert.check)
+
+
+def unsupported(design: Design, slot: Slot) -> Hold:
+    dose = "randomised dose" if slot.randomised else f"dose of {slot.label(design)}"
+    opening = f"The present data and design no longer support the signed {dose}; decide the dose again."
+    return Hold("changed_advice", opening, check=UNSUPPORTED)
+
+
+def out_of_order(design: Design, newest: Patient, last: Patient) -> Hold:
+    opening = f"By its date or cohort number, {newest.given.label(design)} for "
+    ending = (
+        f" came before {last.given.label(design)} for {last.id}, so the design goes on from that earlier dose; "
+        "check the dates and cohort numbers, then decide the dose."
+    )
+    return Hold("off_the_decision", opening, (newest.id,), ending)
 
 
 def changed_advice(patients: Sequence[str]) -> Hold:
@@ -90,12 +104,11 @@ def given_when(design: Design, patient: Patient, circumstance: str) -> Hold:
     return Hold("off_the_decision", opening, (patient.id,), ending)
 
 
-def off_the_decision(design: Design, patient: Patient, expected: Sequence[Slot]) -> Hold:
+def off_the_decision(design: Design, patient: Patient, expected: Sequence[Slot], shut: str = NO_SLOT) -> Hold:
+    """`shut` says why no slot was expected, if none was."""
     decided = dict.fromkeys(slot.dose_label(design) for slot in expected if slot.same_queue(patient.given))
-    instead = (
-        f"the decided dose was {listed(list(decided), 'or')}" if decided else "no place was open for them"
-    )
-    return given_when(design, patient, f"when {instead}")
+    instead = f"when the decided dose was {listed(list(decided), 'or')}"
+    return given_when(design, patient, instead if decided else shut)
 
 
 def of_change(design: Design, before: Patient | None, now: Patient) -> Iterator[Hold]:
@@ -128,7 +141,7 @@ def _fate_of_dlt(before: Patient | None, now: Patient) -> str | None:
 
 def cleared_early(design: Design, patient: Patient, days: float) -> Hold:
     ending = (
-        f" after {amount(days)} of the window's {counted(design.dlt_window_days, 'day')}; "
-        "set the outcome to pending or correct the follow-up, then decide the dose."
+        f" after only {amount(days)} of the window's {counted(design.dlt_window_days, 'day')}; "
+        "check the outcome and the follow-up with the site, then decide the dose."
     )
-    return Hold("cleared_early", "No DLT is recorded for ", (patient.id,), ending)
+    return Hold("cleared_early", "“No DLT” was entered for ", (patient.id,), ending)

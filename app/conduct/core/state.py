@@ -1,6 +1,7 @@
 """A trial as its record stands at some entry, and what is open then."""
 
 from dataclasses import dataclass, field, replace
+from datetime import date
 from typing import Literal
 
 from app.conduct.core import earlier
@@ -23,9 +24,14 @@ class State:
     observed: Observed = field(default_factory=Observed)
     # The slots that were open to each patient on arrival. One who is still to be judged is left out.
     expected: dict[str, list[Slot]] = field(default_factory=dict)
+    # The entry of the decision under which each arrived, and the disorders that have raised a hold.
+    arrived_under: dict[str, int] = field(default_factory=dict)
+    disorders: set[tuple[str, int]] = field(default_factory=set)
     advice: Advice | None = None
     # The changes that the advice has not taken in, and the holds that they raise when it does.
-    news: list[Literal["arrival", "other"]] = field(default_factory=list)
+    news: list[Literal["arrival", "toxicity", "other"]] = field(default_factory=list)
+    # The day of the last DLT among them that has one.
+    news_dlt_on: date | None = None
     unseen: list[Hold] = field(default_factory=list)
     unjudged: list[Hold] = field(default_factory=list)
     # The entries of the last amendment, and of that or the last news of toxicity.
@@ -100,18 +106,19 @@ class State:
         return [
             left
             for offer in self.backfill
-            if any(map(offer.slot.same_dose, self.cleared()))
             for left in remaining([offer.slot], (patient.given for patient in self.observed.since(offer.seq)))
         ]
 
     def cleared(self) -> list[Slot]:
+        """Where there may be backfill: at a tolerated dose under the decided one, and not after a stop or a halt."""
         if self.advice is None or self.advice.course == "complete":
             return []
-        return [replace(dose, backfill=True) for dose in self.advice.tolerated if self.allows_backfill(dose)]
-
-    def allows_backfill(self, dose: Slot) -> bool:
-        """Only under the decided dose, and not after a stop or a halt."""
         if STOP in self.raised or (self.signed and self.signed.lasts):
-            return False
+            return []
+        return [
+            replace(dose, backfill=True) for dose in self.advice.tolerated if self._is_under_decided(dose)
+        ]
+
+    def _is_under_decided(self, dose: Slot) -> bool:
         decided = self.decided.get(dose.group, [])
         return bool(decided) and not any(slot.capped(self.cap).not_above(dose) for slot in decided)

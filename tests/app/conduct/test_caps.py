@@ -6,7 +6,16 @@ import pytest
 
 from app import clock
 from app.conduct.background import lapse_reservations
-from tests.app.conduct.signing import approve, open_places, override, refused, reserve, start, with_doses
+from tests.app.conduct.signing import (
+    approve,
+    open_places,
+    override,
+    refused,
+    reserve,
+    signed,
+    start,
+    with_doses,
+)
 from tests.people import PASSWORD, ok
 
 SIGNED = {"password": PASSWORD, "reason": "Exposure is higher than foreseen"}
@@ -71,3 +80,12 @@ def test_a_reservation_lapses_after_the_set_time(site, monkeypatch):
         assert [row[0] for row in reserved(trial)] == left
     assert [entry["subject"] for entry in trial.log(action="place.lapsed")] == ["A"]
     assert open_places(trial) == [(1, 1)]
+
+
+@pytest.mark.sqlite_only
+def test_a_final_dose_above_the_cap_needs_an_acknowledgement(site):
+    trial = site.trial(with_doses(10, 20) | {"max_patients": 6})
+    trial.treat("1NNN 2NNN")
+    ok(cap(trial, trial.statistician, 1))
+    assert "capped at 10 mg" in trial.get()["headline"]["detail"]
+    assert refused(signed(trial, trial.statistician, "/close")) == (422, "acknowledge")

@@ -9,6 +9,7 @@ from engine.designs.registry import example
 from tests.app.conduct.signing import (
     amend,
     approve,
+    backfill,
     deviations,
     open_places,
     override,
@@ -106,7 +107,7 @@ def test_a_longer_window_holds_those_cleared_on_the_shorter(site):
     amend(trial, investigator, example("boin") | {"dlt_window_days": 42})
     (hold,) = trial.get("/places")["holds"]
     assert (hold["kind"], hold["patients"]) == ("cleared_early", ["P1", "P2"])
-    assert "after 28 of the window's 42 days" in hold["text"]
+    assert "after only 28 of the window's 42 days" in hold["text"]
 
 
 @pytest.mark.parametrize("reserved", [False, True])
@@ -211,3 +212,62 @@ def test_an_alert_that_was_turned_down_returns_with_the_same_advice(site):
     assert (trial.holds(), open_places(trial)) == ([], [(3, 1)])
     trial.treat("3N")
     assert (trial.recommendation()["decision"]["next"][0]["level"], trial.holds()) == (4, ["alert"])
+
+
+@pytest.mark.parametrize(
+    ("field", "values"),
+    [("treated_on", [day(-160), day(-120), day(-80), day(-405)]), ("cohort", [1, 2, 3, 2])],
+)
+def test_a_wrong_date_or_cohort_number_does_not_offer_a_toxic_dose_again(site, field, values):
+    trial = site.trial()
+    for level, value in enumerate(values, 1):
+        for place in range(3):
+            ok(trial.put(f"L{level}-{place}", level=level, dlt=level == 4 and place > 0, **{field: value}))
+    assert (trial.recommendation()["decision"]["next"][0]["level"], open_places(trial)) == (4, [])
+    assert "came before 40 mg for L3-2" in trial.get("/places")["holds"][0]["text"]
+
+
+def test_a_death_that_is_sent_late_is_held(site):
+    trial = site.trial()
+    ok(trial.put("A", level=1, dlt=False, toxicities=[{"term": "Nausea", "grade": 1}]))
+    ok(trial.put("A", toxicities=DEATH, source_time=f"{day(-1)}T09:00:00Z"))
+    assert trial.get("/places")["holds"][0]["text"].startswith("A grade 5 toxicity was sent for A,")
+
+
+def test_the_statistician_cannot_lift_a_stop_that_an_investigator_confirmed(site):
+    trial, investigator = start(site, approval="none")
+    trial.treat("1TTT")
+    ok(approve(trial, investigator))
+    ok(trial.put("P1", dlt=False, reason="Adjudicated"))
+    assert refused(approve(trial, trial.statistician)) == (403,)
+
+
+def test_backfill_ends_for_good_at_and_above_a_dose_that_turns_toxic(site):
+    trial = site.trial()
+    trial.treat("1NNN 2NNN 3NNN 4???")
+    for level in (2, 3):
+        ok(backfill(trial, trial.statistician, level, patients=6))
+    for who, dlt in zip("ABCD", (True, True, False, False), strict=True):
+        ok(trial.put(who, level=2, backfill=True, dlt=dlt))
+        assert bool(open_places(trial)) == (who == "A")
+    assert trial.holds() == []
+
+
+@pytest.mark.parametrize(("first_dose", "holds"), [(-18, []), (-10, ["off_the_decision"])])
+def test_a_delivery_is_judged_by_the_dlts_that_it_brings(site, first_dose, holds):
+    trial = site.trial()
+    trial.treat("1NNN")
+    for who in "AB":
+        ok(trial.put(who, level=2, treated_on=day(-20)))
+    patients = [{"id": "C", "level": 2, "treated_on": day(first_dose)}]
+    patients += [{"id": who, "dlt": True, "dlt_on": day(-15)} for who in "AB"]
+    ok(trial.api.post(f"{trial.path}/patients", json={"patients": patients}))
+    assert trial.holds() == holds
+
+
+def test_an_approved_completion_gives_way_to_a_proposal_after_an_amendment(site):
+    trial, investigator = start(site, example("boin") | {"max_patients": 3}, "none")
+    trial.treat("1NNN")
+    ok(approve(trial, investigator))
+    amend(trial, investigator, example("boin"))
+    assert (trial.get()["headline"]["kind"], open_places(trial)) == ("proposal", [])

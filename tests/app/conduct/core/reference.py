@@ -105,16 +105,19 @@ class Reference:
             return self.left(self.signed)
         return self.capped(advised(self.trial.decision)) if self.trial.approval == "none" else []
 
+    def is_tolerated(self, slot):
+        found = False
+        for dose in self.trial.decision["doses"]:
+            under_target = dose["dlts"] < self.trial.design.target * (dose["n"] - dose["pending"])
+            found |= slot_of(dose)[:2] == slot[:2] and dose["admissible"] and under_target
+            if no_higher(slot_of(dose), slot) and dose["dlts"] >= 2 and not under_target:
+                return False
+        return found and self.trial.decision["action"] != "complete"
+
     def backfill(self):
-        tolerated = [
-            slot_of(dose | {"backfill": True})
-            for dose in self.trial.decision["doses"]
-            if dose["admissible"] and dose["dlts"] < self.trial.design.target * (dose["n"] - dose["pending"])
-        ]
         return [
             left
             for slot, (count, known) in self.backfills.items()
-            if slot in tolerated and self.trial.decision["action"] != "complete"
             for left in less([slot] * count, self.treated_since(known))
         ]
 
@@ -180,7 +183,7 @@ class Reference:
         self.may = (kinds - {"alert"}) & (self.may | {"changed_advice"})
         for slot in list(self.backfills):
             above = any(no_higher(top, slot) for top in self.capped(self.decided.get(slot[1], [])))
-            if above or self.ended or "stop" in kinds:
+            if above or self.ended or "stop" in kinds or not self.is_tolerated(slot):
                 del self.backfills[slot]
         self.shown |= set(self.slots(kinds)) | set(self.reservations.values())
         pausing = self.trial.status != "active" or (self.ended and self.signed.override)
@@ -191,7 +194,14 @@ class Reference:
             self.paused = None
 
     def after_refit(self):
-        overruled = (self.ended or self.left(self.signed)) and self.signed.advice["action"] == "stop"
+        for group in {data.get("group") for data in self.patients.values()}:
+            arrived, treated = (
+                [slot_of(p) for p in patients if counts(p) and slot_of(p)[1:] == (group, False)][-1:]
+                for patients in (self.patients.values(), self.trial.patients)
+            )
+            self.may |= {"off_the_decision"} if arrived != treated else set()
+        stands = self.ended or (self.left(self.signed) and not self.signed.unsettled)
+        overruled = stands and self.signed.advice["action"] == "stop"
         if self.trial.decision["action"] == "stop" and not overruled and self.trial.status != "closed":
             self.standing.add("stop")
 
@@ -241,7 +251,7 @@ class Reference:
 
     def set_cap(self, dose):
         left, self.cap = self.left(self.signed), None if dose is None else amounts(dose)
-        if self.signed and self.signed.course == "treat":
+        if self.signed and self.capped(self.signed.slots) != self.signed.slots:
             self.signed.slots, self.signed.known, self.signed.closed = (
                 self.capped(left),
                 set(self.patients),
