@@ -1,12 +1,10 @@
 """The page's file and example, in a family folder of their own, are all that a design needs."""
 
-import sys
-
 import pytest
 
-from app.designs.rendering import families
-from engine import designs, load_design, simulate
+from engine import load_design, simulate
 from engine.designs import registry
+from tests.added_designs import added_design, run_tests_in
 from tests.docs.manual import code
 from tests.html_forms import fields
 from tests.people import ok
@@ -14,32 +12,14 @@ from tests.people import ok
 PAGE = "docs/adding-a-design.md"
 
 
-def forget_designs():
-    registry.design_types.cache_clear()
-    families.cache_clear()
-
-
 @pytest.fixture(autouse=True)
-def _added(tmp_path, monkeypatch):
-    family = tmp_path / "trial_family"
-    family.mkdir()
-    (family / "__init__.py").touch()
-    (family / "margin.py").write_text(code(PAGE, "python")[0], "utf-8")
-    (tmp_path / "margin.json").write_text(code(PAGE, "json")[0], "utf-8")
-    monkeypatch.setattr(designs, "__path__", [*designs.__path__, str(tmp_path)])
-    monkeypatch.setattr(registry, "_EXAMPLES", tmp_path)
-    forget_designs()
-    yield
-    forget_designs()
-    for name in ("engine.designs.trial_family", "engine.designs.trial_family.margin"):
-        sys.modules.pop(name, None)
+def _added(tmp_path):
+    with added_design(tmp_path, code(PAGE, "python")[0], code(PAGE, "json")[0]):
+        yield
 
 
 def test_the_pages_own_test_passes():
-    names = {}
-    exec(code(PAGE, "python")[1], names)
-    [test] = (value for name, value in names.items() if name.startswith("test_"))
-    test()
+    run_tests_in(code(PAGE, "python")[1])
 
 
 def test_it_simulates():
