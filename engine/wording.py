@@ -8,6 +8,10 @@ def amount(value: float) -> str:
     return f"{float(f'{value:.10g}'):.10f}".rstrip("0").rstrip(".")
 
 
+def toxicity_label(term: str, grade: int, dlt: bool) -> str:
+    return f"{term}, grade {grade}{' (DLT)' if dlt else ''}"
+
+
 def percent(probability: float) -> str:
     if 0 < probability < 0.0005:
         return "<0.1%"

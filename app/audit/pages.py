@@ -15,6 +15,7 @@ from app.audit.redaction import find_entry, kept_texts, redact
 from app.audit.tables import INSTALLATION_CHAIN
 from app.audit.verification import answers, verify_chains
 from app.errors import NotFound
+from app.parsing.dates import typed_date
 from app.text import free_text
 from app.trials.record import TrialRecord
 from app.web.forms import Form, Posted
@@ -33,10 +34,7 @@ _FILTERS = ("actor", "action", "subject", "channel", "since", "until")
 
 
 def _day(form: Form, name: str) -> date | None:
-    try:
-        return date.fromisoformat(form[name].strip()) if form.text(name) else None
-    except ValueError:
-        raise InputError(name, "Must be a date written as YYYY-MM-DD.") from None
+    return typed_date(name, form[name]) if form.text(name) else None
 
 
 def _log_context(request: Request, ledger: Ledger, design: Design | None) -> dict[str, Any]:

@@ -1,10 +1,10 @@
 """Reading the dose fields of `templates/conduct/dose_fields.html`, for any design."""
 
-import re
 from typing import Any
 
+from app.parsing.numbers import typed_number
 from app.web.forms import Form
-from engine import Design, InputError
+from engine import Design
 
 
 def dose_slots(design: Design) -> list[tuple[str, str | None]]:
@@ -14,13 +14,6 @@ def dose_slots(design: Design) -> list[tuple[str, str | None]]:
     return [(f"doses.{index}", None) for index in range(len(design.agents))]
 
 
-def _amount(form: Form, name: str) -> float:
-    # No thousands separator is accepted, since 1,000 may also mean 1.
-    if not re.fullmatch(r"[0-9]{1,15}(\.[0-9]+)?", form[name].strip()):
-        raise InputError(name, "Give the dose as a number, with a point for decimals.")
-    return float(form[name])
-
-
 def typed_doses(design: Design, form: Form, *, with_patients: bool) -> dict[str, dict[str, Any]]:
     """The slots that were filled in, by prefix."""
     doses = {}
@@ -28,7 +21,9 @@ def typed_doses(design: Design, form: Form, *, with_patients: bool) -> dict[str,
         names = [f"{prefix}.dose.{index}" for index in range(len(design.agents))]
         if not any(form.text(name) for name in names or [f"{prefix}.chosen"]):
             continue
-        amounts = [_amount(form, name) for name in names]
+        amounts = [
+            typed_number(name, form[name], agent) for name, agent in zip(names, design.agents, strict=True)
+        ]
         dose: dict[str, Any] = {
             "dose": amounts if len(amounts) > 1 else next(iter(amounts), None),
             "group": group,

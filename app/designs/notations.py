@@ -5,7 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from app.designs.typed_numbers import Numbers, written
+from app.parsing.number_fields import Numbers
+from app.parsing.numbers import written
 
 Writer = Callable[[float], str]
 

@@ -7,7 +7,7 @@ from typing import Any
 from app.designs import notations
 from app.designs.controls import OFF, Box, Choice, Control, Group, Option, Picker, Rows
 from app.designs.skeletons import is_skeleton, with_builder
-from app.designs.typed_numbers import Numbers
+from app.parsing.number_fields import Numbers
 from engine import Design
 from engine.spec import Spec
 

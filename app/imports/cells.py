@@ -4,18 +4,15 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
-from app.imports.dates import read_date
-from app.imports.fields import FIELDS, folded, heading_unit
+from app.imports.fields import FIELDS, heading_unit
 from app.imports.formats.xlsx_cells import MERGED, UNCALCULATED
-from app.imports.mapping import DateOrder, DecimalMark
-from app.imports.numbers import read_quantity
-from app.imports.remarks import quoted
 from app.imports.words import BLANK, MISSING
-from engine.loading import parse_json
-from engine.patients import Toxicity
+from app.parsing.dates import DateOrder, read_date
+from app.parsing.numbers import DecimalMark, Point, read_quantity
+from app.parsing.text import folded, quoted
+from app.parsing.toxicities import read_toxicities
 
 _NOTHING = MISSING | {BLANK, "n/a", "-", "–", "—"}
-_TOXICITY = re.compile(r"(.+?)(?:: ?|,? \(?grade |,? \(?g)([0-5])(?:[:, ]+\(?(dlt))?\)?", re.IGNORECASE)
 _NOT_DAYS = re.compile(r"(?<![a-z])(weeks?|wks?|months?|hours?|hrs?|years?)(?![a-z])")
 _SPREADSHEET_ERROR = re.compile(rf"#N/A|#[A-Z/0]+[!?]|{MERGED}|{UNCALCULATED}")
 
@@ -31,7 +28,7 @@ class Amount:
 class Conventions:
     date_order: DateOrder | None
     decimal_mark: DecimalMark | None
-    point_is_decimal: bool
+    point: Point
 
 
 def spreadsheet_error(text: str) -> str | None:
@@ -53,12 +50,13 @@ def read_cell(name: str, heading: str, text: str, conventions: Conventions) -> A
     if kind == "date":
         return read_date(text, conventions.date_order)
     if kind == "toxicities":
-        return _toxicities(text)
+        return read_toxicities(text)
     if kind == "count":
         text = re.sub(r"(?i)^(cohort|c) ?", "", text)
-    number, unit = read_quantity(
-        text, conventions.decimal_mark, point_is_decimal=conventions.point_is_decimal
-    )
+    # Only a dose is worth a question about a point that is likely to be decimal.
+    is_let_pass = kind != "dose" and conventions.point is Point.LIKELY_DECIMAL
+    point = Point.DECIMAL if is_let_pass else conventions.point
+    number, unit = read_quantity(text, conventions.decimal_mark, point)
     if kind == "dose":
         return Amount(number, tuple(filter(None, (unit, heading_unit(heading)))))
     if kind == "days" and (other := _NOT_DAYS.search(folded(heading))):
@@ -70,16 +68,3 @@ def read_cell(name: str, heading: str, text: str, conventions: Conventions) -> A
     if kind == "count" and not number.is_integer():
         raise ValueError(f"{quoted(text)} is not a whole number.")
     return int(number) if kind == "count" else number
-
-
-def _toxicities(text: str) -> list[dict[str, Any]]:
-    if folded(text) == "none":
-        return []
-    if text.startswith("["):
-        items = parse_json(text)
-    else:
-        parts = [_TOXICITY.fullmatch(part.strip()[:200]) for part in re.split("[;\n]", text) if part.strip()]
-        if not parts or not all(parts):
-            raise ValueError(f"{quoted(text)} is not a list such as 'Nausea, grade 2; Rash, grade 3 (DLT)'.")
-        items = [{"term": part[1], "grade": int(part[2]), "dlt": bool(part[3])} for part in parts if part]
-    return [Toxicity.read(item).model_dump() for item in items]

@@ -9,9 +9,10 @@ from datetime import date
 from typing import Any
 
 from app import clock
-from app.imports.fields import folded
 from app.imports.gathering import Found
 from app.imports.reading import Reading
+from app.parsing.text import folded
+from app.parsing.toxicities import toxicities_in_words
 from app.patients.entry import DAY_COUNTS, DEFAULTS, Data, PatientEntry, engine_input
 from engine import Design, InputError
 from engine.wording import amount, counted
@@ -36,7 +37,7 @@ def shown(value: Any) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, dict):
-        return f"{value['term']}, grade {value['grade']}{' (DLT)' if value['dlt'] else ''}"
+        return toxicities_in_words([value])
     if isinstance(value, list):
         return ("; " if value and isinstance(value[0], dict) else " + ").join(map(shown, value)) or "none"
     return "not given" if value is None else amount(value) if isinstance(value, float) else str(value)

@@ -1,10 +1,10 @@
 """What a column can hold, and the headings under which people put it."""
 
 import re
-import unicodedata
 from dataclasses import dataclass
 from typing import Literal
 
+from app.parsing.text import folded
 from engine import Design
 from engine.patients import Outcome
 
@@ -88,10 +88,6 @@ _DOSE_UNIT = re.compile(
 )
 # What a heading may add without changing what the column means.
 _ASIDE = re.compile(r"[(\[]\s*(y/n|yes/no|days|[dmy]+([-/.][dmy]+){2}|)\s*[)\]]| #\d+$")
-
-
-def folded(text: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
 
 
 def squeezed(text: str) -> str:

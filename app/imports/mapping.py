@@ -2,7 +2,7 @@
 
 import difflib
 import re
-from typing import Annotated, Literal
+from typing import Annotated
 
 from pydantic import Field
 
@@ -12,19 +12,19 @@ from app.imports.fields import (
     HEADINGS,
     agent_index,
     fields_for,
-    folded,
     heading_key,
     heading_unit,
     squeezed,
 )
 from app.imports.remarks import Remark
 from app.imports.sheet import Sheet
+from app.parsing.dates import DateOrder
+from app.parsing.numbers import DecimalMark
+from app.parsing.text import folded
 from engine import Design
 from engine.spec import Spec, unknown_name
 from engine.wording import listed
 
-DateOrder = Literal["dmy", "mdy", "ymd"]
-DecimalMark = Literal[".", ","]
 _Text = Annotated[str, Field(strict=True, max_length=250, pattern=r"^[^\x00]*$")]
 
 # A heading that gives way to another, if that one has values wherever it has.

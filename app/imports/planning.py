@@ -14,6 +14,7 @@ from app.imports.reading import Reading, read_rows
 from app.imports.remarks import Kind, Remark
 from app.imports.sheet import Sheet
 from app.imports.tables import ImportedFile, Origin, Upload
+from app.parsing.numbers import Point
 from app.patients.entry import Data, PatientEntry
 from app.patients.refusals import reported_dlt
 from app.patients.service import MAX_PATIENTS, Change, plan_change
@@ -86,6 +87,9 @@ def saved_mapping(record: TrialRecord, sheet: Sheet, origin: Origin) -> ColumnMa
 def plan_import(record: TrialRecord, upload: Upload) -> Plan:
     chosen = ColumnMapping.read(upload.mapping)
     sheet = read_sheet(upload.content, chosen.sheet)
+    if upload.origin == "redcap":
+        # A pull asks REDCap for decimal points.
+        sheet.point = Point.DECIMAL
     saved = saved_mapping(record, sheet, upload.origin)
     reading = read_rows(record.design, sheet, chosen.over(saved) if saved else chosen)
     plan = Plan(upload, hashlib.sha256(upload.content).hexdigest(), basis(record), reading, saved is not None)

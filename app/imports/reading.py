@@ -5,14 +5,15 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from app.imports.cells import Amount, Conventions, read_cell, spreadsheet_error
-from app.imports.dates import ORDERS, half_converted, orders_in
-from app.imports.fields import FIELDS, folded
+from app.imports.fields import FIELDS
 from app.imports.formats.redcap_layout import is_checkbox, is_filled_in
-from app.imports.mapping import ColumnMapping, DateOrder, DecimalMark, choose_columns
-from app.imports.numbers import Ambiguous, marks_in
-from app.imports.remarks import Kind, Remark, quoted
+from app.imports.mapping import ColumnMapping, choose_columns
+from app.imports.remarks import Kind, Remark
 from app.imports.sheet import Row, Sheet
 from app.imports.words import meanings, understand
+from app.parsing.dates import ORDERS, DateOrder, half_converted, orders_in
+from app.parsing.numbers import DecimalMark, Point, marks_in
+from app.parsing.text import Ambiguous, folded, quoted
 from engine import Design
 from engine.wording import listed
 
@@ -106,7 +107,7 @@ def _conventions(reading: Reading, distinct: dict[str, list[str]]) -> Convention
         reading.remarks.append(Remark("error", text))
     if order:
         reading.remarks.append(Remark("note", f"Dates in figures are read {ORDERS[order]}."))
-    return Conventions(order, mark, reading.sheet.point_is_decimal and "," not in marks)
+    return Conventions(order, mark, Point.IN_DOUBT if "," in marks else reading.sheet.point)
 
 
 def _read_column(

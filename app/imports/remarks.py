@@ -37,7 +37,3 @@ class Remark:
     @property
     def problem(self) -> Problem:
         return Problem(self.where, self.text)
-
-
-def quoted(text: str) -> str:
-    return repr(text if len(text) <= 40 else f"{text[:40]}…")

@@ -8,14 +8,11 @@ from typing import NamedTuple
 
 from app.imports.fields import is_known_heading
 from app.imports.limits import check_size, refusal
+from app.parsing.numbers import Exact, Point
 
 HEADER_WITHIN = 30
 _NUMERIC = re.compile(r"[-+]?\d[\d./-]*($|[,;|\t])")
 _UNWRITABLE = re.compile("[\0\ud800-\udfff]")
-
-
-class Exact(str):
-    """A number that the file stored as a number, so its point is a decimal point."""
 
 
 class Row(NamedTuple):
@@ -30,8 +27,8 @@ class Sheet:
     rows: list[Row]
     format: str = ""
     notes: list[str] = field(default_factory=list)
-    # Whether 1.250 is a decimal when nothing in the file says otherwise.
-    point_is_decimal: bool = True
+    # What the format says of a point, if nothing in the file does. JSON, XML and SAS have no other decimal mark.
+    point: Point = Point.DECIMAL
     # The column that ties together a record's rows, in a file with a row for each visit or form.
     key: int | None = None
     # For a REDCap export: each column's form status column, or None where the export lacks it.

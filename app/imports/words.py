@@ -4,7 +4,8 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from app.imports.fields import FIELDS, agent_index, folded, heading_key, squeezed
+from app.imports.fields import FIELDS, agent_index, heading_key, squeezed
+from app.parsing.text import folded
 from engine import Design
 
 # How statistics programs write a missing value. "N/A", "None" and "-" may mean more, so they are asked about.

@@ -8,6 +8,7 @@ from app import clock
 from app.charts.swimmer import Lane, Mark, Swimmer
 from app.conduct.core.slots import Slot
 from app.conduct.deviations import Overdue, deviations, overdue
+from app.parsing.toxicities import toxicities_in_words
 from app.patients.entry import DAY_COUNTS, counted_score, dlt_outcome, engine_input
 from app.patients.roster import is_evaluable, roster
 from app.patients.tables import PatientVersion
@@ -28,11 +29,6 @@ def dose_given(design: Design, data: Mapping[str, Any]) -> str:
 def attributions(design: Design) -> dict[str, str]:
     names = [agent.name for agent in design.agents]
     return dict(zip("ab", names, strict=False)) | ({"both": "Both drugs"} if len(names) > 1 else {})
-
-
-def toxicities_in_words(toxicities: Sequence[Mapping[str, Any]]) -> str:
-    words = (f"{t['term']}, grade {t['grade']}{' (DLT)' if t.get('dlt') else ''}" for t in toxicities)
-    return "; ".join(words) or "None"
 
 
 def has_response(design: Design) -> bool:

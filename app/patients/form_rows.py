@@ -6,10 +6,11 @@ from contextlib import suppress
 from typing import Any
 from urllib.parse import parse_qsl, urlencode
 
+from app.parsing.dates import typed_date
+from app.parsing.numbers import typed_number
 from app.patients.entry import DAY_COUNTS, PatientEntry
 from app.patients.form_fields import OUTCOMES, Field, dose_fields, fields_for
 from app.patients.revisions import LABELS
-from app.patients.typed import typed_date, typed_number
 from app.web.forms import Form
 from engine import Design, InputError
 from engine.errors import Problem

@@ -8,8 +8,9 @@ from sqlalchemy import select
 
 from app.audit.tables import AuditEntry
 from app.errors import NotFound
+from app.parsing.toxicities import toxicities_in_words
 from app.patients.entry import DAY_COUNTS, DEFAULTS
-from app.patients.figures import attributions, dose_given, toxicities_in_words, written_date
+from app.patients.figures import attributions, dose_given, written_date
 from app.patients.roster import versions_of
 from app.patients.tables import PatientVersion
 from app.trials.record import TrialRecord

@@ -10,7 +10,7 @@ from pydantic import create_model
 from app.designs.controls import BLANK, Box, Control, Group, Reading, Spot, Values, below
 from app.designs.notations import OneNumber
 from app.designs.schema import controls_of
-from app.designs.typed_numbers import Numbers
+from app.parsing.number_fields import Numbers
 from app.simulations.plans import Document, Plan
 from engine import Design, load_design
 from engine.simulation import Layout, Scenario, true_parameters

@@ -1,7 +1,7 @@
 """A posted form, kept as typed so that a rejected one can be shown again."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Annotated
 
 from fastapi import Depends, Request
@@ -9,6 +9,7 @@ from starlette.datastructures import UploadFile
 
 from app.accounts.throttle import TooMany
 from app.errors import Conflict
+from app.parsing.numbers import typed_number
 from engine import InputError
 
 
@@ -32,10 +33,10 @@ class Form:
         return bool(self[name])
 
     def whole_number(self, name: str) -> int:
-        typed = self[name].strip()
-        if not (typed.isascii() and typed.isdigit() and len(typed) <= 9):
-            raise InputError(name, "Must be a whole number.")
-        return int(typed)
+        with suppress(InputError):
+            if (number := typed_number(name, self[name])).is_integer() and 0 <= number < 1e9:
+                return int(number)
+        raise InputError(name, "Must be a whole number.")
 
     @contextmanager
     def attempt(self, fields: Mapping[str, str] | None = None) -> Iterator[None]:

@@ -1,13 +1,14 @@
 """The sandbox's supposed patients and outcomes, as a form."""
 
-import re
 from dataclasses import dataclass
 from typing import Any
 
 from app.conduct.core.slots import Slot
 from app.designs.controls import BLANK, Box, Choice, Control, Group, Reading, Rows, Spot
 from app.designs.notations import Notation, OneNumber, Writer
-from app.designs.typed_numbers import Numbers, written
+from app.parsing.number_fields import Numbers
+from app.parsing.numbers import written
+from app.parsing.toxicities import read_toxicities, toxicities_in_words
 from app.patients.entry import engine_input
 from app.patients.roster import is_evaluable, roster
 from app.trials.record import TrialRecord
@@ -24,14 +25,10 @@ class _Toxicities(Notation):
     broad = True
 
     def read(self, typed: str) -> Any:
-        pattern = re.compile(r"([^,]+?)\s+(?:grade\s*)?([0-5])(\s+DLT)?", re.IGNORECASE)
-        found = [pattern.fullmatch(part.strip()) for part in typed.split(";") if typed.lower() != "none"]
-        if not all(found):
-            raise ValueError("Type each term and its grade, as in Nausea 2; Rash 3 DLT. Or type none.")
-        return [{"term": m[1], "grade": int(m[2]), "dlt": bool(m[3])} for m in found if m]
+        return read_toxicities(typed, typed=True)
 
     def write(self, value: Any, number: Writer = written) -> str:
-        return "; ".join(f"{t['term']} {t['grade']}{' DLT' * t.get('dlt', False)}" for t in value) or "none"
+        return toxicities_in_words(value)
 
 
 def outcome_controls(design: Design) -> dict[str, Control]:

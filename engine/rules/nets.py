@@ -13,7 +13,7 @@ from engine.grid import dose_label
 from engine.history import History
 from engine.patients import Patient, Toxicity
 from engine.spec import Fraction, Name, NonNegative, Number, Spec
-from engine.wording import listed, percent
+from engine.wording import listed, percent, toxicity_label
 
 # The middle of the scores that each worst adjusted grade, 0 to 6, can give.
 MID_RANGE_SCORES = (0.0, 0.092, 0.25, 0.417, 0.583, 0.75, 0.917)
@@ -116,7 +116,7 @@ def patient_scores(history: History) -> list[float | None]:
 def scores_table(agents: Sequence[Agent], history: History) -> Iterator[Table]:
     def worst(patient: Patient) -> str:
         found = max(patient.toxicities or (), key=lambda t: (t.grade == 5, adjusted_grade(t)), default=None)
-        return f"{found.term}, grade {found.grade}{' (DLT)' if found.dlt else ''}" if found else "–"
+        return toxicity_label(found.term, found.grade, found.dlt) if found else "–"
 
     rows = [
         [

@@ -10,6 +10,7 @@ from itertools import islice
 from app.imports.formats.text import encoding_notes
 from app.imports.limits import check_size, refusal
 from app.imports.sheet import HEADER_WITHIN, Row, Sheet, below_header, clean, header_score, unescaped
+from app.parsing.numbers import Point
 from engine import InputError
 from engine.text_files import decode_text
 
@@ -28,7 +29,7 @@ def read(content: bytes, _: str | None = None) -> Sheet:
     else:
         separator = max(",;\t|", key=lambda candidate: _best_header(text[:500_000], candidate))
     sheet = below_header(list(_rows(text, separator)))
-    sheet.point_is_decimal = separator == ","
+    sheet.point = Point.LIKELY_DECIMAL if separator == "," else Point.IN_DOUBT
     sheet.notes += encoding_notes(content, text)
     _square(sheet, separator)
     return sheet

@@ -2,8 +2,9 @@
 
 import re
 
-from app.imports.fields import folded, squeezed
+from app.imports.fields import squeezed
 from app.imports.sheet import Sheet
+from app.parsing.text import folded
 
 _SEVERAL_ROWS = {
     "redcapeventname", "redcaprepeatinstrument", "redcaprepeatinstance",

@@ -4,10 +4,11 @@ import zlib
 from xml.etree.ElementTree import ParseError
 from zipfile import BadZipFile
 
-from app.imports.fields import folded
 from app.imports.formats.xlsx_cells import Workbook
 from app.imports.limits import refusal
 from app.imports.sheet import HEADER_WITHIN, Row, Sheet, below_header, header_score
+from app.parsing.numbers import Point
+from app.parsing.text import folded
 from engine import InputError
 from engine.wording import listed
 
@@ -49,7 +50,7 @@ def _read_book(book: Workbook, wanted: str | None) -> Sheet:
     sheet = below_header(
         [Row(f"row {n}", cells + [""] * (width - len(cells))) for n, cells in sorted(rows.items())]
     )
-    sheet.sheets, sheet.name = names, name
+    sheet.sheets, sheet.name, sheet.point = names, name, Point.LIKELY_DECIMAL
     if others := [other for other in names if other != name]:
         sheet.notes.append(f"Only the sheet {name} was read, not {listed(others)}.")
     return sheet

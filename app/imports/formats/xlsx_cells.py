@@ -14,7 +14,8 @@ from xml.etree.ElementTree import Element, iterparse
 
 from app.imports.fields import heading_unit
 from app.imports.limits import MAX_CELLS, MAX_ROWS, MAX_UNPACKED_BYTES, check_nesting, check_size, refusal
-from app.imports.sheet import Exact, as_text, clean, unescaped
+from app.imports.sheet import as_text, clean, unescaped
+from app.parsing.numbers import Exact
 
 MERGED, UNCALCULATED = "#MERGED CELL", "#UNCALCULATED"
 _MAX_PARTS = 2_000

@@ -256,3 +256,10 @@ def test_the_verdict_on_an_address(monkeypatch, address, leads_to, loopback, cau
     else:
         with pytest.raises(InputError, match=cause):
             checked_endpoint(address, settings)
+
+
+@one_database
+def test_a_pulled_point_is_decimal_because_the_pull_asks_for_that(link):
+    link.project.enter("2", dose="20.000")
+    assert link.pull()["state"] == "current"
+    assert recorded(link.trial, "dose")["2"] == 20

@@ -1,6 +1,6 @@
 import pytest
 
-from app.designs.typed_numbers import Numbers
+from app.parsing.number_fields import Numbers
 
 AMOUNT, RATE, WHOLE = Numbers(), Numbers(proportion=True), Numbers(whole=True)
 RATIO = Numbers(ratio=True)
@@ -41,8 +41,8 @@ def test_what_people_type_is_read(read, typed, expected):
 @pytest.mark.parametrize(
     ("read", "typed", "cause"),
     [
-        (AMOUNT.one, "1,000", "could be 1 or 1000"),
-        (AMOUNT.one, "2.500", "could be 2.5 or 2500"),
+        (AMOUNT.one, "1,000", "may be 1000 or 1\\."),
+        (AMOUNT.one, "2.500", "may be 2500 or 2.5"),
         (AMOUNT.one, "5%", "not a probability"),
         (RATIO.one, "50", "could mean 50% or 5000%"),
         (AMOUNT.one, "nan", "not a number"),
@@ -56,7 +56,7 @@ def test_what_people_type_is_read(read, typed, expected):
         (AMOUNT.several, "10,20 40", "more than one way"),
         (AMOUNT.several, "500, 1,000", "more than one way"),
         (AMOUNT.several, "0.5,1,500", "more than one way"),
-        (AMOUNT.several, "500; 1,500", "could be 1.5 or 1500"),
+        (AMOUNT.several, "500; 1,500", "may be 1500 or 1.5"),
         (AMOUNT.several, "1 000 2 000", "part of a number"),
         (AMOUNT.several, "1\u202f500", "one number or two"),
         (AMOUNT.several, "10, , 40", "missing"),

@@ -3,12 +3,12 @@
 import re
 from collections.abc import Iterable
 from datetime import date, timedelta
+from typing import Literal
 
-from app.imports.fields import folded
-from app.imports.mapping import DateOrder
-from app.imports.numbers import Ambiguous
-from app.imports.remarks import quoted
+from app.parsing.text import Ambiguous, folded, quoted
+from engine import InputError
 
+DateOrder = Literal["dmy", "mdy", "ymd"]
 ORDERS: dict[DateOrder, str] = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _MONTHS = (
     "january", "february", "march", "april", "may", "june",
@@ -62,6 +62,20 @@ def read_date(text: str, order: DateOrder | None) -> str:
     except ValueError:
         how = f" when read {ORDERS[order]}" if order and _NUMERIC.fullmatch(folded(text)) else ""
         raise ValueError(f"{quoted(text)} is not a day of the calendar{how}.") from None
+
+
+def typed_date(field: str, text: str) -> date:
+    """A form's date. It is read as in a file, but nothing else can settle its order."""
+    try:
+        # A spreadsheet's count of days is, in a form, more likely a slip.
+        if text.strip().isdigit() and len(text.strip()) != len("YYYYMMDD"):
+            raise ValueError
+        return date.fromisoformat(read_date(text, next(iter(orders_in([text])), None)))
+    except Ambiguous:
+        fault = "can be read in more than one way"
+    except ValueError:
+        fault = "is not a date"
+    raise InputError(field, f"{quoted(text)} {fault}. Write it like 12 Mar 2026 or 2026-03-12.")
 
 
 def _parts(text: str, order: DateOrder | None) -> tuple[int, int, int]:
