@@ -12,10 +12,11 @@ from app import clock
 from app.accounts.credentials import hash_password
 from app.accounts.users import as_actor, create_user, find_user
 from app.audit.ledger import installation_ledger
-from app.conduct.decisions import approve
+from app.conduct.core.slots import Slot
+from app.conduct.decisions import approve, override
+from app.conduct.standing import Standing
 from app.patients.entry import PatientEntry
 from app.patients.service import save_patient
-from app.recommendations.currency import current_recommendation
 from app.recommendations.refits import refit
 from app.trials.members import open_trial, set_role
 from app.trials.service import activate, create_trial
@@ -74,18 +75,31 @@ def _run_trial(
     treated, spacing = 0, timedelta(days=design.dlt_window_days + 7)
     for cohorts_left, cohort in zip(range(len(plan["cohorts"]), 0, -1), plan["cohorts"], strict=True):
         refit(installation, record.trial)
-        if "approval" in plan:
-            with installation.writing(actors["investigator"]) as work:
-                record = open_trial(work, code)
-                recommendation = current_recommendation(record)
-                assert recommendation is not None
-                approve(record, recommendation_id=recommendation.seq, password=password)
+        if cohort not in plan.get("unsigned", ()):
+            _decide(installation, actors["investigator"], code, _entries(design, cohort, None), password)
         started = clock.today() - cohorts_left * spacing if plan.get("dated", True) else None
         with installation.writing(actors["data_entry"]) as work:
             record = open_trial(work, code)
             for entry in _entries(design, cohort, started):
                 treated += 1
                 save_patient(record, f"{treated:03}", entry)
+
+
+def _decide(
+    installation: Installation, investigator: Actor, code: str, cohort: list[PatientEntry], password: str
+) -> None:
+    """Sign whatever the next cohort needs: an override if it was not given the advised dose."""
+    with installation.writing(investigator) as work:
+        record = open_trial(work, code)
+        standing, given = Standing(record), cohort[0].model_dump(include={"level", "group"})
+        assert standing.recommendation is not None
+        assert standing.advice is not None
+        signed: dict[str, Any] = {"recommendation_id": standing.recommendation.seq, "password": password}
+        if not any(map(Slot.checked(record.design, given).same_dose, standing.advice[1])):
+            doses, reason = [given | {"patients": len(cohort)}], "The investigators chose another dose."
+            override(record, course="treat", doses=doses, reason=reason, acknowledge=True, **signed)
+        elif standing.awaits_signature:
+            approve(record, **signed)
 
 
 def _entries(design: Design, cohort: str, started: date | None) -> list[PatientEntry]:

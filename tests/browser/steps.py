@@ -43,3 +43,12 @@ def enter_cohort(page, code, patients):
 def cohort(name, outcomes, **shared):
     words = {"N": "No", "T": "Yes", "?": "Pending"}
     return [{"Patient id": f"{name}{n}", "DLT": words[x], **shared} for n, x in enumerate(outcomes, 1)]
+
+
+def sign_for_holds(page, code):
+    page.goto(f"/trials/{code}")
+    page.get_by_role("link", name="Review and sign").click()
+    for tick in page.locator(".holds-to-tick input").all():
+        tick.check()
+    sign(page)
+    expect(verdict(page)).to_contain_text("Decided dose")

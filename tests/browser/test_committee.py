@@ -2,7 +2,7 @@
 
 from playwright.sync_api import expect
 
-from tests.browser.steps import cohort, enter_cohort, sign, verdict
+from tests.browser.steps import cohort, enter_cohort, sign, sign_for_holds, verdict
 
 
 def test_entry_approval_override_late_dlt_amendment_and_closing(live_site, open_page):
@@ -12,10 +12,7 @@ def test_entry_approval_override_late_dlt_amendment_and_closing(live_site, open_
     investigator = open_page(live_site, trial.member("investigator"))
 
     def approve():
-        investigator.goto(trial.path)
-        investigator.get_by_role("link", name="Review and sign").click()
-        sign(investigator)
-        expect(verdict(investigator)).to_contain_text("Decided dose")
+        sign_for_holds(investigator, trial.code)
 
     approve()
     enter_cohort(coordinator, trial.code, cohort("A", "NNN"))

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 from playwright.sync_api import expect
 
 from app.settings import Settings
-from tests.browser.steps import cohort, create_and_activate, enter_cohort, verdict
+from tests.browser.steps import cohort, create_and_activate, enter_cohort, sign_for_holds, verdict
 from tests.people import LEVY_OUTCOMES, PASSWORD
 from tests.servers import Server
 
@@ -56,6 +56,9 @@ def test_the_levy_trial_from_first_start_to_restart(tmp_path, open_page):
         for name, block in zip("ABCDEF", LEVY_OUTCOMES.split(), strict=True):
             # The investigators gave the second cohort 3, not the 6 that the model pointed to.
             enter_cohort(page, "SSHHT", cohort(name, block[1:], **({"ssHHT": "3"} if name == "B" else {})))
+            if name == "B":
+                expect(verdict(page)).to_contain_text("when the decided dose was 6 mg/m2/day")
+                sign_for_holds(page, "SSHHT")
         expect_the_published_result(page)
         assert page.request.get(link).status == 404
     with server:
