@@ -69,5 +69,6 @@ class Adviser:
             event.design for event in self.events if isinstance(event, Protocol) and event.seq <= decided
         ]
         advise = partial(self._advise, [self.first_design, *amended][-1])
-        who = hindsight.changed_by(versions, decided, seen, advise)
+        on_trust = state.grounds.course == "treat" and state.grounds.advice.course == "wait"
+        who = hindsight.changed_by(versions, decided, seen, advise, on_trust=on_trust)
         return {"changed_by": who} if who else {}

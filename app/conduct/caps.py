@@ -7,6 +7,7 @@ from app.conduct.core.slots import Slot
 from app.conduct.signatures import Signer, require_signer
 from app.conduct.tables import DoseCap
 from app.errors import Conflict, Forbidden
+from app.recommendations.refits import refit_after_commit
 from app.text import free_text
 from app.trials.record import TrialRecord
 from app.trials.roles import Permission
@@ -47,3 +48,5 @@ def set_cap(
     signer.sign(
         row, meaning=f"I cap the dose at {cap.label(design)}." if cap else "I lift the cap on the dose."
     )
+    # So that nobody signs a recommendation that they read under another cap.
+    refit_after_commit(record)

@@ -105,14 +105,12 @@ def offer_backfill(body: Backfill, record: Conducting) -> PlacesOut:
     return PlacesOut.of(Standing(record))
 
 
-@router.post("/trials/{code}/cap")
-def cap_dose(body: Capping, record: Conducting) -> PlacesOut:
+@router.post("/trials/{code}/cap", status_code=204)
+def cap_dose(body: Capping, record: Conducting) -> None:
     """Until the cap is lifted, any higher dose that is advised or was signed is given at the cap."""
     caps.set_cap(record, body.model_dump(), reason=body.reason, password=body.password)
-    return PlacesOut.of(Standing(record))
 
 
-@router.post("/trials/{code}/cap/lift")
-def lift_cap(body: Uncapping, record: Conducting) -> PlacesOut:
+@router.post("/trials/{code}/cap/lift", status_code=204)
+def lift_cap(body: Uncapping, record: Conducting) -> None:
     caps.set_cap(record, None, reason=body.reason, password=body.password)
-    return PlacesOut.of(Standing(record))

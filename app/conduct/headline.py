@@ -94,7 +94,7 @@ def _of_escalation(standing: Standing) -> Headline:
         label = "Decided dose" if decision.signed else "Next dose"
         open_in = {slot.group for slot in standing.conduct.unfilled}
         others = [name for name in design.group_names if name not in open_in and design.agents]
-        detail = f"No dose is decided for {listed(others)}." if others and decision.signed else ""
+        detail = f"No dose is decided for {listed(others)}." if others else ""
         shown = Headline(
             "decided", label + ", by override" * decision.is_override, doses=doses, detail=detail
         )

@@ -5,34 +5,45 @@ from typing import Any
 
 from app.conduct.core.slots import same_doses
 from app.conduct.summaries import doses
-from app.patients.entry import dlt_outcome, toxicity_of
+from app.patients.entry import DAY_COUNTS, corrected_fields, dlt_outcome, toxicity_of
 from app.patients.tables import PatientVersion
 
 Advise = Callable[[Sequence[PatientVersion]], Mapping[str, Any]]
 
+_GRADED = {"toxicities", "score"}
+_FOLLOW_UP = {"assessed_on", "followup_days"}
+# A field that is revised brings along those that describe it.
+_WITH = {
+    "dlt": {"dlt_on", "dlt_day", "attribution", *_GRADED},
+    "response": {"response_on", "response_day", "magnitude"},
+    **{field: {*pair} for pair in (*DAY_COUNTS.items(), _GRADED) for field in pair},
+}
 
-def changed_by(versions: Sequence[PatientVersion], decided: int, seen: int, advise: Advise) -> list[str]:
+
+def changed_by(
+    versions: Sequence[PatientVersion], decided: int, seen: int, advise: Advise, *, on_trust: bool
+) -> list[str]:
     """The patients revised after entry `seen`, if that changes the advice on those known at entry `decided`.
 
     Both sides are fitted afresh with only their revisions, so neither longer follow-up, nor a correction
-    that has been looked at, nor a new version of the engine can count as a change.
+    that has been looked at, nor a new version of the engine can count as a change. A dose decided `on_trust`,
+    without waiting for outcomes, is put in doubt by any revision, and by any of those outcomes being a DLT.
     """
-    before, _ = _as_revised(versions, decided, seen)
-    after, revised = _as_revised(versions, decided, versions[-1].seq if versions else 0)
+    before, _ = _as_revised(versions, decided, seen, on_trust)
+    after, revised = _as_revised(versions, decided, versions[-1].seq if versions else 0, on_trust)
     who = list(dict.fromkeys(row.patient_id for row in revised if row.seq > seen))
-    if not who:
-        return []
+    if on_trust or not who:
+        return who
     try:
         then, now = advise(before), advise(after)
     except (ArithmeticError, ValueError):
         return who
-    # Overriding a wait took the outcomes then known on trust, so any revision of them counts.
-    same = then["course"] == now["course"] != "wait"
-    return [] if same and same_doses(doses(then["reach"]), doses(now["reach"])) else who
+    same = then["course"] == now["course"] and same_doses(doses(then["reach"]), doses(now["reach"]))
+    return [] if same else who
 
 
 def _as_revised(
-    versions: Sequence[PatientVersion], decided: int, until: int
+    versions: Sequence[PatientVersion], decided: int, until: int, on_trust: bool
 ) -> tuple[list[PatientVersion], list[PatientVersion]]:
     """The patients at entry `decided` with their revisions up to another, and the versions that were revisions."""
     latest = {row.patient_id: row for row in versions if row.seq <= decided}
@@ -40,33 +51,31 @@ def _as_revised(
     for row in versions:
         if decided < row.seq <= until and row.patient_id in known:
             before, latest[row.patient_id] = latest[row.patient_id].data, row
-            if _is_revision(before, row):
+            if row.voided:
                 revisions.append(row)
-                earlier = known.pop(row.patient_id)
-                if not row.voided:
-                    known[row.patient_id] = earlier.with_data(_with_changes(earlier.data, before, row.data))
+                del known[row.patient_id]
+            elif fields := _revised_fields(before, row, on_trust):
+                revisions.append(row)
+                earlier = known[row.patient_id]
+                known[row.patient_id] = earlier.with_data(_with_fields(earlier.data, row.data, fields))
     return list(known.values()), revisions
 
 
-def _is_revision(before: Mapping[str, Any], row: PatientVersion) -> bool:
+def _revised_fields(before: Mapping[str, Any], row: PatientVersion, on_trust: bool) -> set[str]:
     """What becomes of a pending patient is news and no error, and closing a cohort has a hold of its own."""
-    changed = {field for field in {*before, *row.data} if before.get(field) != row.data.get(field)}
-    if row.voided or "dose" in changed:
-        return True
-    was_pending = dlt_outcome(before) is None
-    if (changed == {"closes_cohort"} and "closes_cohort" in row.data) or (
-        was_pending and "evaluable" in row.data
-    ):
-        return False
-    return row.correction or (not was_pending and toxicity_of(before) != toxicity_of(row.data))
+    after = row.data
+    fields = set(corrected_fields(before, after) if row.correction else ())
+    fields -= {"closes_cohort"} & after.keys()
+    if dlt_outcome(before) is not None:
+        return fields | (_GRADED if toxicity_of(before) != toxicity_of(after) else set())
+    fields -= _GRADED | ({"evaluable"} & after.keys()) | (set() if dlt_outcome(after) is None else _FOLLOW_UP)
+    return fields | ({"dlt"} if on_trust and after.get("dlt") else set())
 
 
-def _with_changes(
-    data: Mapping[str, Any], before: Mapping[str, Any], after: Mapping[str, Any]
-) -> dict[str, Any]:
+def _with_fields(data: Mapping[str, Any], source: Mapping[str, Any], fields: set[str]) -> dict[str, Any]:
     # The first dose's date always comes along, since every other date is counted from it.
-    changed = {field for field in {*before, *after} if before.get(field) != after.get(field)} | {"treated_on"}
-    merged = {f: v for f, v in data.items() if f not in changed} | {
-        f: v for f, v in after.items() if f in changed
+    taken = {"treated_on", *fields}.union(*(_WITH.get(field, ()) for field in fields))
+    merged = {f: v for f, v in data.items() if f not in taken} | {
+        f: v for f, v in source.items() if f in taken
     }
     return merged if "treated_on" in merged else {f: v for f, v in merged.items() if not f.endswith("_on")}

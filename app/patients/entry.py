@@ -159,8 +159,8 @@ def dlt_outcome(data: Mapping[str, Any]) -> bool | None:
 
 
 def toxicity_of(data: Mapping[str, Any]) -> tuple[object, ...] | None:
-    """None alike for a patient who is pending, one who is clear, and one not yet recorded."""
-    seen = data.get("dlt") or None, data.get("toxicities") or None, data.get("score") or None
+    """The graded toxicities and the score; None alike for no toxicity and for none recorded."""
+    seen = data.get("toxicities") or None, data.get("score") or None
     return seen if any(seen) else None
 
 

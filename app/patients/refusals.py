@@ -19,12 +19,11 @@ def reported_dlt(values: Mapping[str, Any], stored: Mapping[str, Any] | None = N
     stored = stored or {}
     if _is_death(values) and not _is_death(stored):
         return {"death": True}
-    limiting = values.get("dlt") or any(toxicity.get("dlt") for toxicity in values.get("toxicities") or ())
-    if not limiting or stored.get("dlt"):
+    when = {name: values[name] for name in ("dlt_on", "dlt_day") if values.get(name) is not None}
+    limiting = any(toxicity.get("dlt") for toxicity in values.get("toxicities") or ())
+    if stored.get("dlt") or not (values.get("dlt") or when or limiting):
         return None
-    return {"dlt": True} | {
-        name: values[name] for name in ("dlt_on", "dlt_day") if values.get(name) is not None
-    }
+    return {"dlt": True} | when
 
 
 def is_new_refusal(record: TrialRecord, patient_id: str, sent: Mapping[str, Any] | None) -> bool:

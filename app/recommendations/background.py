@@ -9,6 +9,7 @@ from sqlalchemy import ColumnElement, func, or_, select
 
 import engine
 from app.audit.tables import Recorded
+from app.conduct.tables import DoseCap
 from app.patients.tables import PatientVersion, RefusedDlt
 from app.recommendations.refits import refit
 from app.recommendations.tables import Recommendation
@@ -26,7 +27,10 @@ def _last(table: type[Recorded], *conditions: ColumnElement[bool]) -> ColumnElem
 
 def finish_refits(installation: Installation, stopping: Event | None = None) -> None:
     behind = or_(
-        *(_last(Recommendation) < _last(table) for table in (PatientVersion, RefusedDlt, DesignVersion))
+        *(
+            _last(Recommendation) < _last(table)
+            for table in (PatientVersion, RefusedDlt, DoseCap, DesignVersion)
+        )
     )
     running = _last(TrialState, TrialState.status == "closed") == 0
     upgraded = _last(Recommendation, Recommendation.engine_version == engine.__version__) < _last(

@@ -4,6 +4,7 @@ from typing import Any
 
 import engine
 from app.audit.hashing import digest
+from app.conduct.tables import DoseCap
 from app.patients.tables import PatientVersion, RefusedDlt
 from app.recommendations.tables import Recommendation
 from app.trials.record import TrialRecord
@@ -11,7 +12,12 @@ from app.trials.record import TrialRecord
 
 def basis(record: TrialRecord) -> int:
     """The number of the last change that calls for a new recommendation."""
-    rows = record.latest(PatientVersion), record.latest(RefusedDlt), record.design_version
+    rows = (
+        record.latest(PatientVersion),
+        record.latest(RefusedDlt),
+        record.latest(DoseCap),
+        record.design_version,
+    )
     return max(row.seq for row in rows if row)
 
 

@@ -201,6 +201,10 @@ def pathways(standing: Standing) -> Blocks:
     if _has_ended(standing.record) or not (advised or standing.conduct.unfilled):
         return
     yield heading("Dose transition pathways")
+    if cap := standing.conduct.cap:
+        yield paragraph(
+            f"The advice after each result takes no account of the cap of {cap.label(standing.design)}."
+        )
     if not standing.conduct.unfilled:
         yield paragraph("No dose is decided. These pathways show what would follow if the advice were taken.")
     try:

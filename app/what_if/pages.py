@@ -38,6 +38,7 @@ def pathways_page(request: Request, record: Viewing, cohorts: str = "1") -> Resp
         table=pathways_table(result) if result else None,
         depths=range(1, MAX_COHORTS + 1),
         overridden=decided_instead(record) is not None,
+        cap=standing.conduct.cap and standing.conduct.cap.label(standing.design),
         hold=standing.hold if standing.running else None,
     )
 

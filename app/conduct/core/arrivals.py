@@ -16,7 +16,10 @@ def take_patient(state: State, patient: Patient) -> None:
     elif patient.counts and not before.counts and _slot_was_given_away(state, patient):
         state.unseen.append(holds.off_the_decision(state.design, patient, ()))
     state.unseen += state.observed.record(state.design, patient)
-    toxic = patient.toxicity != (before.toxicity if before else None)
+    toxic = bool(patient.dlt) != bool(before and before.dlt)
+    toxic |= (
+        patient.toxicity != (before.toxicity if before else None) and "toxicities" in state.design.outcomes
+    )
     state.news.append("arrival" if before is None else "toxicity" if toxic else "other")
     if toxic:
         state.unsettled = patient.seq

@@ -91,7 +91,7 @@ def _has_moved_on(state: State) -> bool:
     if unfilled := state.unfilled(signed):
         # One population may have used its slots while the others' are still open.
         return not all(any(map(slot.same_queue, unfilled)) for slot in advice.slots)
-    return not state.automatic and advice.course != "wait"
+    return state.followed is None and advice.course != "wait"
 
 
 def take(state: State, event: Event) -> None:
@@ -146,6 +146,7 @@ def _change_course(state: State, event: Event) -> None:
             take_signature(state, event)
         case Cap():
             take_cap(state, event)
+            state.news.append("other")
         case Status():
             state.status, state.automatic = event.status, event.automatic
             state.followed = state.followed if state.automatic else None

@@ -18,6 +18,7 @@ class Decided:
     since: int
     advice: Advice
     signed: Signed | None = None
+    cap: Slot | None = None
 
     @property
     def is_override(self) -> bool:
@@ -34,7 +35,7 @@ class Decided:
 
     @property
     def reach(self) -> Sequence[Slot]:
-        return self.slots if self.is_override else self.advice.reach
+        return self.slots if self.is_override else [dose.capped(self.cap) for dose in self.advice.reach]
 
 
 def within(doses: Iterable[Slot], ceiling: Sequence[Slot]) -> bool:
@@ -72,7 +73,11 @@ def accepted(alerts: Iterable[Alert], decision: Decided, observed: Observed) -> 
 
 
 def is_accepted(
-    alert: Alert, advice: Advice, signed_for: Sequence[Accepted], observed: Observed, binding: Decided | None
+    alert: Alert,
+    advised: Sequence[Slot],
+    signed_for: Sequence[Accepted],
+    observed: Observed,
+    binding: Decided | None,
 ) -> bool:
     """It returns when one of its doses gains a DLT, or the advice goes above what was decided.
 
@@ -85,7 +90,7 @@ def is_accepted(
             entry.check == alert.check
             and entry.dose.same_dose(dose)
             and observed.dlts_at(dose) <= entry.dlts
-            and within((advised for advised in advice.reach if advised.group == dose.group), ceiling)
+            and within((slot for slot in advised if slot.group == dose.group), ceiling)
         )
 
     return bool(alert.doses) and all(any(covers(entry, dose) for entry in signed_for) for dose in alert.doses)

@@ -27,12 +27,13 @@ def take_advice(state: State, advice: Advice) -> None:
     running = state.status != "closed"
     if running:
         _check_signed(state, advice)
+    given = [dose.capped(state.cap) for dose in advice.reach]
     state.alerts = [
         holds.alerted(alert)
         for alert in (advice.alerts if running or advice.course == "complete" else ())
-        if not is_accepted(alert, advice, state.signed_for, state.observed, state.binding)
+        if not is_accepted(alert, given, state.signed_for, state.observed, state.binding)
     ]
-    _follow(state, advice.last_entry)
+    _follow(state, advice)
 
 
 def _same_advice(first: Advice, second: Advice) -> bool:
@@ -57,19 +58,35 @@ def _check_signed(state: State, advice: Advice) -> None:
             state.raised.append(holds.unsupported(state.design, slot))
 
 
-def _follow(state: State, since: int) -> None:
+def _follow(state: State, advice: Advice) -> None:
     """Where no approval is needed, the advice is the decision unless something stands in its way."""
-    advice, state.followed = state.advice, None
-    if advice is None or not state.automatic or state.holds or state.binding:
+    state.followed = None
+    if not state.automatic or state.holds or state.binding:
         return
     slots = [slot.capped(state.cap) for slot in advice.slots]
     if _leaves_cohort_short(state, slots):
         state.raised.append(holds.LEFT_SHORT)
         return
-    state.followed = Decided(advice.course, slots, since, advice)
+    awaited = _awaited(state)
+    if any(given.below(slot) for given in awaited for slot in slots):
+        return
+    state.followed = Decided(advice.course, slots, advice.last_entry, advice, cap=state.cap)
     _decide(state, state.followed)
     # While an override's patients are awaited, one who is not evaluable is replaced at its dose.
-    state.signed = state.signed if advice.course == "wait" else None
+    state.signed = state.signed if advice.course == "wait" or awaited else None
+
+
+def _awaited(state: State) -> list[Slot]:
+    """The doses of patients still pending from an override that turned down a higher dose.
+
+    A late-onset design would go there at once, on the very evidence that its signer refused.
+    """
+    signed = state.signed
+    if signed is None or not signed.is_override:
+        return []
+    lowered = [slot for slot in signed.slots if any(map(slot.below, signed.advice.reach))]
+    pending = [patient.given for patient in state.observed.since(signed.since) if patient.dlt is None]
+    return [slot for slot in lowered if any(map(slot.takes, pending))]
 
 
 def _leaves_cohort_short(state: State, slots: Sequence[Slot]) -> bool:
@@ -94,7 +111,7 @@ def _decide(state: State, decision: Decided) -> None:
 
 def take_signature(state: State, signed: Signed) -> None:
     assert state.advice is not None
-    decision = Decided(signed.course, signed.slots, signed.seq, state.advice, signed)
+    decision = Decided(signed.course, signed.slots, signed.seq, state.advice, signed, state.cap)
     kept = [] if signed.override else state.signed_for
     state.signed_for = kept + accepted(signed.alerts, decision, state.observed)
     state.raised, state.alerts = [], []
@@ -110,8 +127,7 @@ def take_cap(state: State, cap: Cap) -> None:
         # What the cap has lowered stays lowered when it is lifted.
         unfilled = state.unfilled(state.signed)
         lowered = [slot.capped(cap.dose) for slot in unfilled]
-        state.signed = replace(state.signed, slots=lowered, since=cap.seq)
+        state.signed = replace(state.signed, slots=lowered, since=cap.seq, cap=cap.dose)
         if lowered != unfilled:
             _decide(state, state.signed)
-    if not state.news:
-        _follow(state, cap.seq)
+    state.followed = None

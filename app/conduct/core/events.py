@@ -44,7 +44,7 @@ class Patient(Event):
     dlt_on: date | None = None
     followup_days: float | None = None
     died: bool = False
-    # The DLT and any lesser toxicity, to compare with another version; None for none.
+    # Its graded toxicities and its score, to compare with another version; None for none.
     toxicity: object = None
     closes_cohort: bool = False
     # Whether the author of this version could have signed the next dose.

@@ -35,7 +35,10 @@ def reserved(trial):
 def test_a_cap_binds_every_decision_until_it_is_lifted(site):
     trial, investigator = start(site, approval="none")
     trial.treat("1NNN 2NNN")
-    assert ok(cap(trial, investigator, 2))["cap"]["label"] == "20 mg"
+    read = trial.recommendation()["id"]
+    ok(cap(trial, investigator, 2))
+    assert trial.get("/places")["cap"]["label"] == "20 mg"
+    assert refused(approve(trial, investigator, recommendation_id=read)) == (409,)
     assert "capped at 20 mg" in trial.get()["headline"]["detail"]
     assert refused(override(trial, investigator, 3)) == (422, "doses.0.dose")
     body = {"design": with_doses(10, 20.5, 40), "reason": "New tablets"}

@@ -271,3 +271,23 @@ def test_an_approved_completion_gives_way_to_a_proposal_after_an_amendment(site)
     ok(approve(trial, investigator))
     amend(trial, investigator, example("boin"))
     assert (trial.get()["headline"]["kind"], open_places(trial)) == ("proposal", [])
+
+
+def test_an_override_that_did_not_wait_is_held_by_the_dlt_it_did_not_wait_for(site):
+    trial, investigator = start(site, approval="none")
+    trial.treat("1NNN 2NN?")
+    ok(override(trial, investigator, 3, acknowledge=True))
+    trial.treat("3?")
+    assert trial.holds() == []
+    ok(trial.put("P6", dlt=True))
+    assert trial.holds() == ["changed_advice"]
+
+
+def test_a_worsening_event_in_a_pending_patient_is_no_correction(site):
+    trial = site.trial(example("boin") | {"late_onset": {}})
+    trial.treat("1NNN 2NN")
+    ok(trial.put("X", level=2, followup_days=20, toxicities=[{"term": "ALT", "grade": 2}]))
+    assert open_places(trial) == [(3, 3)]
+    worse = [{"term": "ALT", "grade": 3, "dlt": True}]
+    ok(trial.put("X", dlt=True, dlt_day=18, followup_days=18, toxicities=worse, reason="It worsened"))
+    assert (trial.holds(), open_places(trial)) == ([], [(2, 3)])

@@ -350,6 +350,7 @@ class Conducting(RuleBasedStateMachine):
         dose = None if self.model.cap else self.any_dose(number).dose
         self.model.set_cap(dose)
         self.trial.cap(dose)
+        self.model.after_refit()
         self.check()
 
     @while_running

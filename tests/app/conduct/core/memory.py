@@ -49,6 +49,22 @@ class TrialInMemory:
     def patients(self):
         return engine_patients(roster_of(self.rows))
 
+    @property
+    def holds(self):
+        return [(hold.kind, hold.text) for hold in self.answer.holds]
+
+    @property
+    def kinds(self):
+        return [hold.kind for hold in self.answer.holds]
+
+    @property
+    def open(self):
+        return [(slot.dose, slot.patients) for slot in self.answer.allocation.open]
+
+    @property
+    def bookings(self):
+        return [(b.patient_id, b.honoured, b.turn and b.turn.dose) for b in self.answer.allocation.bookings]
+
     def refit(self):
         self.decision = engine.decide(self.design, self.patients, self.seed).to_dict()
         with patch.object(engine, "__version__", self.version):
@@ -97,6 +113,17 @@ class TrialInMemory:
             self.store(patient_id, values, signer=signer)
         self.refit()
 
+    def treat(self, outcomes):
+        """Patients P1, P2... one at a time, from blocks such as 2NT?, in which ? is pending."""
+        for block in outcomes.split():
+            for letter in block[1:]:
+                number = len({row.patient_id for row in self.rows if row.patient_id[0] == "P"}) + 1
+                dose, dlt = (
+                    self.design.agents[0].doses[int(block[0]) - 1],
+                    {"N": False, "T": True}.get(letter),
+                )
+                self.deliver([(f"P{number}", {"dose": dose, "dlt": dlt})])
+
     def remove(self, patient_id):
         self.store(patient_id, {}, voided=True)
         self.refit()
@@ -131,6 +158,7 @@ class TrialInMemory:
 
     def cap(self, dose):
         self.events.append(events.Cap(*self._next(), None if dose is None else Slot(dose)))
+        self.refit()
 
     def amend(self, approval=None, **settings):
         self.design = engine.load_design(self.design.to_dict() | settings)

@@ -25,6 +25,10 @@ def no_higher(slot, other):
     return slot[1] == other[1] and all(a <= b * 1.001 for a, b in zip(slot[0], other[0], strict=True))
 
 
+def lower(slot, other):
+    return no_higher(slot, other) and not no_higher(other, slot)
+
+
 def advised(decision):
     return [slot_of(entry) for entry in decision["next"] for _ in range(entry["patients"])]
 
@@ -103,7 +107,27 @@ class Reference:
     def escalation(self):
         if self.ended or self.left(self.signed):
             return self.left(self.signed)
-        return self.capped(advised(self.trial.decision)) if self.trial.approval == "none" else []
+        return self.capped(advised(self.trial.decision)) if self.follows_advice() else []
+
+    def awaited(self):
+        """The doses of pending patients whom an override put below the advice."""
+        made = self.signed
+        pending = [
+            slot_of(d)
+            for who, d in self.patients.items()
+            if made and who not in made.known and counts(d) and "dlt" not in d
+        ]
+        return [
+            s
+            for s in pending
+            if made.override and s in made.slots and any(lower(s, top) for top in could_give(made.advice))
+        ]
+
+    def follows_advice(self):
+        rises = any(
+            lower(slot, top) for slot in self.awaited() for top in self.capped(advised(self.trial.decision))
+        )
+        return self.trial.approval == "none" and not rises
 
     def is_tolerated(self, slot):
         found = False
@@ -163,7 +187,7 @@ class Reference:
                     for s in self.signed_alerts
                     if s[:2] == (alert["check"], dose) and self.dlts_at(dose) <= s[2]
                 ]
-                ours = [slot for slot in could_give(decision) if slot[1] == dose[1]]
+                ours = [slot for slot in self.capped(could_give(decision)) if slot[1] == dose[1]]
 
                 def under(ceiling, ours=ours):
                     return all(any(no_higher(slot, top) for top in ceiling) for slot in ours)
@@ -176,9 +200,9 @@ class Reference:
 
     def settle(self, kinds):
         """After each action, with the holds that the core gave, once they have been checked."""
-        if self.trial.approval == "none" and not kinds and not self.ended and not self.left(self.signed):
+        if self.follows_advice() and not kinds and not self.ended and not self.left(self.signed):
             self.decide(self.made(gist(self.trial.decision)[0], self.capped(advised(self.trial.decision))))
-            self.signed = self.signed if self.trial.decision["action"] == "wait" else None
+            self.signed = self.signed if self.trial.decision["action"] == "wait" or self.awaited() else None
         # An optional hold that was raised may stay, and one that was not must not come later.
         self.may = (kinds - {"alert"}) & (self.may | {"changed_advice"})
         for slot in list(self.backfills):
@@ -224,13 +248,13 @@ class Reference:
             return
         if made.override or not made.slots or less(made.slots, self.left(self.behind)):
             self.behind = deepcopy(made)
-        reach = set(made.slots) if made.override else could_give(made.advice)
+        reach = made.slots if made.override else self.capped(could_give(made.advice))
         for group in {slot[1] for slot in made.slots}:
             self.decided[group] = [slot for slot in reach if slot[1] == group]
 
     def sign(self, course, slots, *, override, alerts=()):
         made, decision = self.made(course, slots, override), self.trial.decision
-        decided = set(slots) if override else could_give(decision)
+        decided = set(slots if override else self.capped(could_give(decision)))
         self.signed_alerts = [] if override else self.signed_alerts
         self.signed_alerts += [
             (
@@ -313,10 +337,7 @@ class Reference:
             self.standing.add("off_the_decision")
         if old and new and counts(new) and not counts(old):
             self.may.add("off_the_decision")
-        toxicity = [
-            (bool(data.get("dlt")), data.get("toxicities")) for data in (old, old if new is None else new)
-        ]
-        if self.signed and toxicity[0] != toxicity[1]:
+        if self.signed and new is not None and bool(old.get("dlt")) != bool(new.get("dlt")):
             self.signed.unsettled = True
         if now.get("closes_cohort") and not old.get("closes_cohort"):
             self.close_cohort(now.get("group"), signer)
@@ -333,13 +354,21 @@ class Reference:
         """A correction is judged on the patients behind the last dose decided, with nothing else changed."""
         was_known = "dlt" in old
         moved = new is None or slot_of(old) != slot_of(new)
-        if not (moved or (was_known and old != new) or (counts(new) and not counts(old))):
+        on_trust = self.behind and (self.behind.course, self.behind.advice["action"]) == ("treat", "wait")
+        if not (
+            moved
+            or (on_trust and new.get("dlt") and not was_known)
+            or (was_known and old != new)
+            or (counts(new) and not counts(old))
+        ):
             return
         # The order of patients and their cohorts can change too, and a correction may undo a rise.
         self.may.add("cohort_closed_short")
         then = next((p for p in self.behind.inputs if p["id"] == who), None) if self.behind else None
         if then is None:
             return
+        if on_trust:
+            self.standing.add("changed_advice")
         before = self.hindsight()
         if new is None:
             self.behind.inputs.remove(then)
@@ -348,7 +377,7 @@ class Reference:
             for name in [name for name, value in then.items() if value is None]:
                 del then[name]
         after = self.hindsight()
-        self.may |= {"changed_advice"} if before is None or before != after or before[0] == "wait" else set()
+        self.may |= {"changed_advice"} if before is None or before != after else set()
         if before and after and before[0] == after[0] and len(before[1]) == len(after[1]):
             # On a range, a dose that is written the same is the same dose.
             pairs = zip(sorted(before[1]), sorted(after[1]), strict=True)
