@@ -8,7 +8,7 @@ from typing import Literal, TypeVar, cast
 from sqlalchemy.orm import Session
 
 from app.database.connection import Database
-from app.operations.recent import Recent
+from app.recent import Recent
 from app.settings import EnvironmentSettings, Settings
 from app.tasks import Tasks
 from engine.caching import cached_property

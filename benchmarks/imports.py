@@ -19,7 +19,7 @@ from app.imports.planning import plan_import
 from app.imports.previews import preview
 from app.imports.uploads import new_upload
 from app.patients.entry import PatientEntry
-from app.patients.service import save_patient
+from app.recording.service import save_patient
 from app.settings import Settings
 from app.subjects import modules_named
 from app.trials.members import open_trial

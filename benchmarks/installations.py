@@ -9,15 +9,15 @@ from typing import Any
 
 from sqlalchemy import func, literal, select, text, true
 
+from app.access.tokens import create_token
 from app.accounts.sign_ins import start_sign_in
-from app.accounts.tokens import create_token
 from app.accounts.users import as_actor, create_user
-from app.audit.tables import recorded_tables
+from app.conduct.refits import refit
 from app.database.base import Base
-from app.operations.backup import reset_sequence
+from app.exports.backup import reset_sequence
+from app.ledger.tables import recorded_tables
 from app.patients.entry import PatientEntry
-from app.patients.service import save_patient
-from app.recommendations.refits import refit
+from app.recording.service import save_patient
 from app.trials.members import open_trial
 from app.trials.service import activate, create_trial
 from app.web.guards import COOKIE

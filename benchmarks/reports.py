@@ -11,7 +11,7 @@ from app.audit.verification import verify
 from app.database.migrating import migrate
 from app.exports.datasets import export_dataset
 from app.patients.entry import PatientEntry
-from app.patients.service import save_patient
+from app.recording.service import save_patient
 from app.reports.issuing import issue_report
 from app.settings import Settings
 from app.trials.members import open_trial

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 import pytest
 
-from app.designs.rendering import families
+from app.web.pages.design_editor import families
 from engine import designs
 from engine.designs import registry
 

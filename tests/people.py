@@ -3,8 +3,8 @@
 import httpx
 from fastapi.testclient import TestClient
 
+from app.access.tokens import create_token
 from app.accounts.sign_ins import start_sign_in
-from app.accounts.tokens import create_token
 from app.accounts.users import create_user
 from app.web.guards import COOKIE, csrf_token
 from engine.caching import cached_property

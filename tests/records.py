@@ -9,7 +9,7 @@ from sqlalchemy import func, select
 from app import clock
 from app.accounts.users import as_actor
 from app.audit.contents import all_recorded_tables
-from app.conduct import amendments, decisions, places
+from app.conduct import amendments, decisions, reservations
 from app.recommendations.currency import current_recommendation
 from app.trials.members import open_trial
 from engine import load_design
@@ -46,8 +46,8 @@ def full_trial(site, code="T1"):
         amendments.adopt(record, amendment_id=amendments.pending_amendment(record).seq, password=PASSWORD)
     approve(trial, trial.investigator)
     with acting(trial, trial.investigator) as record:
-        places.reserve(record, patient_id="P5", site="North")
-        places.offer_backfill(record, {"level": 1}, patients=1, password=PASSWORD)
+        reservations.reserve(record, patient_id="P5", site="North")
+        reservations.offer_backfill(record, {"level": 1}, patients=1, password=PASSWORD)
         _fill_other_tables(record)
     return trial
 

@@ -9,8 +9,8 @@ from app.accounts.passwords import withdraw_credentials
 from app.accounts.provider import CLOCK_SKEW_SECONDS, Authentication
 from app.accounts.tables import Identity, User
 from app.accounts.throttle import lock_accounts
-from app.audit.ledger import installation_ledger
 from app.errors import Conflict
+from app.ledger.chain import installation_ledger
 from app.work import Work
 
 

@@ -10,8 +10,8 @@ from app.accounts.passwords import set_password
 from app.accounts.tables import OneTimeLink, User
 from app.accounts.throttle import lock_accounts
 from app.accounts.users import create_user
-from app.audit.ledger import installation_ledger
 from app.errors import NotFound
+from app.ledger.chain import installation_ledger
 from app.work import Work
 
 _LIFETIME = timedelta(days=3)

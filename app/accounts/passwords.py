@@ -6,7 +6,7 @@ from app.accounts import throttle
 from app.accounts.credentials import hash_password
 from app.accounts.sign_ins import end_other_sign_ins
 from app.accounts.tables import Identity, OneTimeLink, User
-from app.audit.ledger import installation_ledger
+from app.ledger.chain import installation_ledger
 from app.work import Work
 
 

@@ -14,8 +14,8 @@ from app.accounts.credentials import secret_hash
 from app.accounts.sign_ins import end_other_sign_ins
 from app.accounts.tables import RecoveryCode, SecondFactor, User
 from app.accounts.users import as_actor, own_user
-from app.audit.ledger import installation_ledger
 from app.errors import Conflict
+from app.ledger.chain import installation_ledger
 from app.work import Work
 from engine import InputError
 

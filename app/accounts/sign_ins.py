@@ -11,8 +11,8 @@ from app.accounts.credentials import new_secret, password_matches, renewed_hash,
 from app.accounts.settings import AccountSettings
 from app.accounts.tables import Challenge, Identity, SecondFactor, SignIn, User
 from app.accounts.users import SignedIn, as_actor, find_user
-from app.audit.ledger import installation_ledger
 from app.errors import NotSignedIn
+from app.ledger.chain import installation_ledger
 from app.work import Actor, Installation, Work
 from engine import InputError
 

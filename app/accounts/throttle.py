@@ -14,8 +14,8 @@ from sqlalchemy import delete, select, update
 from app import clock
 from app.accounts.credentials import new_secret, secret_hash
 from app.accounts.tables import Attempt
-from app.audit.ledger import installation_ledger
 from app.errors import Refusal
+from app.ledger.chain import installation_ledger
 from app.work import Work
 from engine.wording import counted
 

@@ -10,8 +10,8 @@ from app import clock
 from app.accounts import challenges, throttle
 from app.accounts.credentials import hash_password, password_matches
 from app.accounts.tables import Identity, User
-from app.audit.ledger import installation_ledger
 from app.errors import NotFound
+from app.ledger.chain import installation_ledger
 from app.text import free_text
 from app.work import Actor, Channel, Work
 from engine import InputError

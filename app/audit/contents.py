@@ -9,8 +9,8 @@ from typing import Any, Self, TypeVar, cast
 from sqlalchemy import select
 from sqlalchemy.orm import InstrumentedAttribute, Session
 
-from app.audit.ledger import Row, Tip
-from app.audit.tables import AuditEntry, Chain, Recorded, StoredText, recorded_tables
+from app.ledger.chain import Row, Tip
+from app.ledger.tables import AuditEntry, Chain, Recorded, StoredText, recorded_tables
 from app.subjects import modules_named
 from app.trials.record import TrialRecord
 from app.trials.tables import Trial

@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 from app.audit.contents import Contents
-from app.audit.entries import row_texts, text_digests
-from app.audit.hashing import GENESIS, digest, entry_hash, row_hash, text_digest
-from app.audit.tables import AuditEntry
 from app.conduct.tables import DoseDecision, Signature
+from app.ledger.entries import row_texts, text_digests
+from app.ledger.hashing import GENESIS, digest, entry_hash, row_hash, text_digest
+from app.ledger.tables import AuditEntry
 from app.recommendations.tables import Recommendation
 
 REDACTION = "text.redacted"

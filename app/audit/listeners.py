@@ -1,7 +1,7 @@
 """The installation's log registers each trial by its first hash, which tells an administrator nothing else."""
 
-from app.audit.ledger import installation_ledger
-from app.audit.tables import AuditEntry
+from app.ledger.chain import installation_ledger
+from app.ledger.tables import AuditEntry
 from app.trials.record import TrialRecord
 from app.work import Work
 

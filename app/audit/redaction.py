@@ -7,12 +7,12 @@ from contextlib import closing
 from sqlalchemy.exc import SQLAlchemyError
 
 from app.audit.contents import all_recorded_tables
-from app.audit.entries import entry_texts, row_texts
 from app.audit.integrity import REDACTION
-from app.audit.ledger import Ledger
-from app.audit.tables import AuditEntry, StoredText
 from app.database.connection import Database
 from app.errors import Conflict, NotFound
+from app.ledger.chain import Ledger
+from app.ledger.entries import entry_texts, row_texts
+from app.ledger.tables import AuditEntry, StoredText
 from app.text import free_text
 from app.trials.record import TrialRecord
 from engine import InputError

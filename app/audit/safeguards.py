@@ -11,7 +11,7 @@ from app.accounts.tables import User
 from app.audit.contents import Contents, all_recorded_tables
 from app.audit.integrity import Fault
 from app.audit.listeners import REGISTRATION
-from app.audit.tables import INSTALLATION_CHAIN, AuditEntry
+from app.ledger.tables import INSTALLATION_CHAIN, AuditEntry
 from app.trials.tables import Trial
 
 _ACCOUNT_FIELDS = ("full_name", "admin", "active")

@@ -12,8 +12,8 @@ from app.audit import integrity, safeguards
 from app.audit.contents import Contents, all_recorded_tables, read_contents, snapshot
 from app.audit.integrity import Fault
 from app.audit.replay import Replay, replay
-from app.audit.tables import INSTALLATION_CHAIN, AuditEntry, Chain, StoredText
 from app.errors import NotFound
+from app.ledger.tables import INSTALLATION_CHAIN, AuditEntry, Chain, StoredText
 from app.trials.tables import Trial
 from app.work import Installation
 from engine import InputError

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from app.audit.entries import LogEntry
+from app.ledger.entries import LogEntry
 from engine import Design
 from engine.grid import dose_label
 from engine.wording import amount

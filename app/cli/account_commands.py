@@ -40,7 +40,7 @@ def recover_user(
     name: str, admin: Annotated[bool, typer.Option("--admin", help="Also make it an administrator.")] = False
 ) -> None:
     """Let someone back in: reactivate, remove password and second factor, and print a one-time link."""
-    from app.accounts.administration import recover
+    from app.access.administration import recover
     from app.cli.installation import opened_installation
     from app.work import OPERATOR
 
@@ -54,7 +54,7 @@ def recover_user(
 @user.command("appoint")
 def appoint_statistician(name: str, trial: Annotated[str, typer.Argument(help="The trial's code.")]) -> None:
     """Make an account the statistician of a trial whose statisticians are all deactivated."""
-    from app.accounts import administration
+    from app.access import administration
     from app.cli.installation import opened_installation
     from app.work import OPERATOR
 
@@ -74,7 +74,7 @@ def create_token(
     days: Annotated[int | None, typer.Option(help="Let it expire after so many days.")] = None,
 ) -> None:
     """Print a bearer token for an account. It cannot be shown again."""
-    from app.accounts import tokens
+    from app.access import tokens
     from app.accounts.users import find_user
     from app.cli.installation import opened_installation
     from app.work import OPERATOR

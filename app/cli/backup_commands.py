@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 if TYPE_CHECKING:
-    from app.operations.backup import Manifest
+    from app.exports.backup import Manifest
 
 commands = typer.Typer()
 
@@ -20,7 +20,7 @@ def _contents(manifest: "Manifest") -> str:
 def backup(file: Annotated[Path, typer.Argument(help="A new file.")]) -> None:
     """Save the whole database as it is at one instant. The server may be running."""
     from app.cli.installation import opened_installation
-    from app.operations.backup import back_up
+    from app.exports.backup import back_up
 
     with opened_installation(migrated=False) as installation:
         print(f"Saved {_contents(back_up(installation.database, file))} to {file}.")
@@ -30,7 +30,7 @@ def backup(file: Annotated[Path, typer.Argument(help="A new file.")]) -> None:
 def restore(file: Annotated[Path, typer.Argument(help="Made by `dosepath backup`.")]) -> None:
     """Fill an empty installation, on either kind of database, from a backup."""
     from app.cli.installation import opened_installation
-    from app.operations import backup
+    from app.exports import backup
 
     with opened_installation(migrated=False) as installation:
         print(f"Restored {_contents(backup.restore(installation.database, file))}. Now run: dosepath verify")

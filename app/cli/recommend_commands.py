@@ -73,7 +73,7 @@ def print_safely(text: str) -> None:
 
 
 def _summary(design: "Design", decision: "Decision") -> str:
-    from app.trials.figures import dose_table
+    from app.conduct.figures import dose_table
     from engine.decision import Dose
     from engine.selection import shown_selection
     from engine.wording import counted

@@ -7,11 +7,11 @@ import engine
 from app.conduct.caps import cap_in_force
 from app.conduct.concealment import ShownDecision, concealed
 from app.conduct.core.slots import Slot
+from app.conduct.refits import refit_after_commit
 from app.conduct.signatures import Signer, require_signer
 from app.conduct.tables import Amendment
 from app.errors import Conflict, Forbidden, NotFound
 from app.patients.roster import engine_patients, roster
-from app.recommendations.refits import refit_after_commit
 from app.text import free_text
 from app.trials.record import TrialRecord
 from app.trials.service import APPROVALS, change_state, store_design

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from app.conduct.core.slots import Slot
+from app.conduct.refits import refit_after_commit
 from app.conduct.signatures import Signer, require_signer
 from app.conduct.tables import DoseCap
 from app.errors import Conflict, Forbidden
-from app.recommendations.refits import refit_after_commit
 from app.text import free_text
 from app.trials.record import TrialRecord
 from app.trials.roles import Permission

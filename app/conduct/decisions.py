@@ -4,15 +4,15 @@ import secrets
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from app.audit.hashing import row_hash
 from app.conduct.concealment import advice_in_words
 from app.conduct.core.slots import Course, Slot, admissible, advice
-from app.conduct.places import move_all
+from app.conduct.reservations import move_all
 from app.conduct.signatures import Signer, signing_permission
 from app.conduct.standing import Standing
 from app.conduct.summaries import alert_summary
 from app.conduct.tables import DoseDecision
 from app.errors import Conflict, Forbidden
+from app.ledger.hashing import row_hash
 from app.patients.tables import PatientVersion
 from app.recommendations.tables import Recommendation
 from app.text import free_text

@@ -8,7 +8,7 @@ from app.conduct.decisions import alerts_of, recommendation_to_sign
 from app.conduct.signatures import Signer, require_signer
 from app.conduct.standing import Standing
 from app.errors import Conflict
-from app.patients.figures import is_pending
+from app.recording.figures import is_pending
 from app.text import free_text
 from app.trials.record import TrialRecord
 from app.trials.service import change_state

@@ -1,9 +1,9 @@
 """Electronic signatures: a name, a time and a meaning, bound to the hash of what was signed."""
 
 from app.accounts.users import reauthenticate
-from app.audit.hashing import row_hash
-from app.audit.tables import Recorded
 from app.conduct.tables import Signature
+from app.ledger.hashing import row_hash
+from app.ledger.tables import Recorded
 from app.trials.record import TrialRecord
 from app.trials.roles import Permission
 

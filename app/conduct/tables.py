@@ -4,8 +4,8 @@ from typing import Any
 from sqlalchemy import Text
 from sqlalchemy.orm import Mapped, mapped_column
 
-from app.audit.tables import Recorded
 from app.conduct.core.slots import Course
+from app.ledger.tables import Recorded
 
 
 class Signature(Recorded):

@@ -12,8 +12,8 @@ from sqlalchemy import Connection, inspect, text
 
 from app import clock
 from app.database.connection import Database
+from app.database.files import whole_private_file
 from app.errors import Conflict
-from app.operations.files import whole_private_file
 from app.subjects import shipped_folder
 
 if TYPE_CHECKING:

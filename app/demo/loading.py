@@ -11,13 +11,13 @@ from sqlalchemy import select
 from app import clock
 from app.accounts.credentials import hash_password
 from app.accounts.users import as_actor, create_user, find_user
-from app.audit.ledger import installation_ledger
 from app.conduct.core.slots import Slot
 from app.conduct.decisions import approve, override
+from app.conduct.refits import refit
 from app.conduct.standing import Standing
+from app.ledger.chain import installation_ledger
 from app.patients.entry import PatientEntry
-from app.patients.service import save_patient
-from app.recommendations.refits import refit
+from app.recording.service import save_patient
 from app.trials.members import open_trial, set_role
 from app.trials.service import activate, create_trial
 from app.trials.tables import Trial

@@ -5,8 +5,8 @@ from typing import Self
 
 from app.conduct.concealment import ShownDecision, advice_in_words, concealed
 from app.conduct.core.slots import Slot, advice
+from app.conduct.figures import decision_figures, dose_table
 from app.conduct.standing import Standing
-from app.trials.figures import decision_figures, dose_table
 from engine import Design
 from engine.admission import Patients, read_history
 from engine.deciding import decide_on

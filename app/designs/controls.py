@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple
 
 from app.designs.notations import Notation, rounded
-from app.web.forms import Form
+from app.forms import Form
 
 BLANK: Any = object()
 OFF = "off"

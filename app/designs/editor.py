@@ -7,7 +7,7 @@ from app.designs.controls import Reading, Rows, Spot, Values
 from app.designs.schema import design_controls
 from app.designs.sections import Section, sections
 from app.designs.skeletons import with_skeletons_built
-from app.web.forms import Form
+from app.forms import Form
 from engine import Design, InputError, load_design
 from engine.caching import cached_property
 from engine.designs.registry import design_types, example

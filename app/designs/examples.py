@@ -9,7 +9,7 @@ from app.designs.controls import Control, Group, Reading, Rows, Spot, Values
 from app.designs.defaults import editable
 from app.designs.schema import design_controls
 from app.designs.skeletons import is_skeleton
-from app.web.forms import Form
+from app.forms import Form
 from engine import Design, InputError, load_design
 from engine.agents import Agent
 from engine.designs.registry import example

@@ -13,10 +13,10 @@ from sqlalchemy import JSON
 
 import engine
 from app.audit.contents import Contents, all_recorded_tables, values_of
-from app.audit.hashing import timestamp
-from app.audit.ledger import Tip
-from app.audit.tables import AuditEntry, StoredText
 from app.database.base import Base, UtcDateTime
+from app.ledger.chain import Tip
+from app.ledger.hashing import timestamp
+from app.ledger.tables import AuditEntry, StoredText
 from app.settings import EnvironmentSettings
 from engine import InputError
 from engine.loading import parse_json

@@ -6,20 +6,20 @@ from typing import Any, Literal, NamedTuple
 
 from sqlalchemy import select
 
-from app.audit.entries import LogEntry, read_log
-from app.audit.hashing import canonical, entry_content, timestamp
-from app.audit.tables import AuditEntry
 from app.conduct.concealment import advice_in_words, is_revealed
 from app.conduct.core.slots import Slot, advice
 from app.conduct.views import signed_decisions
-from app.exports.download import Download
-from app.exports.sheets import as_csv, as_xlsx
+from app.downloads.download import Download
+from app.downloads.sheets import as_csv, as_xlsx
+from app.ledger.entries import LogEntry, read_log
+from app.ledger.hashing import canonical, entry_content, timestamp
+from app.ledger.tables import AuditEntry
 from app.patients.entry import DEFAULTS, engine_input
 from app.patients.roster import roster
-from app.recommendations.api import RecommendationOut
 from app.recommendations.history import design_behind
 from app.recommendations.tables import Recommendation
 from app.trials.record import TrialRecord
+from app.web.api.recommendations import RecommendationOut
 
 Dataset = Literal["patients", "recommendations", "audit"]
 Format = Literal["csv", "xlsx", "json"]

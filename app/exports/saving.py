@@ -8,11 +8,11 @@ from typing import get_args
 
 from sqlalchemy import select
 
+from app.conduct.refits import settled
+from app.downloads.download import Download, log_export
 from app.errors import NotFound
 from app.exports.datasets import Dataset, Format, export_dataset
-from app.exports.download import Download, log_export
 from app.exports.transfer import export_archive
-from app.recommendations.refits import settled
 from app.reports.issuing import FIT_WAIT_SECONDS, Report, issue_report
 from app.trials.record import TrialRecord
 from app.trials.tables import Trial

@@ -4,18 +4,18 @@ import secrets
 
 from app.accounts.users import find_user
 from app.audit.contents import Contents, read_contents, snapshot
-from app.audit.hashing import digest
 from app.audit.integrity import IMPORT
 from app.audit.listeners import register
-from app.audit.tables import Chain
 from app.audit.verification import Verification, verify_contents
 from app.conduct.core.slots import is_drawn
 from app.conduct.headline import attention, headline
+from app.conduct.refits import refit_after_commit
 from app.conduct.standing import Standing
+from app.downloads.download import Download
 from app.errors import Conflict, Forbidden
 from app.exports.archive import MEGABYTE, ArchiveSettings, pack, unpack
-from app.exports.download import Download
-from app.recommendations.refits import refit_after_commit
+from app.ledger.hashing import digest
+from app.ledger.tables import Chain
 from app.recommendations.tables import Recommendation
 from app.trials.members import set_role, team
 from app.trials.record import TrialRecord

@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 
+from app.forms import Form
 from app.imports.fields import fields_for
 from app.imports.mapping import ColumnMapping
 from app.imports.planning import Plan
 from app.imports.words import meanings
-from app.web.forms import Form
 from engine import Design
 
 IGNORE = "-"

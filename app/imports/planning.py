@@ -4,7 +4,6 @@ import hashlib
 from collections import defaultdict
 from dataclasses import dataclass, field
 
-from app.audit.hashing import digest
 from app.imports.entries import Past, check_windows, entry_for, report
 from app.imports.fields import is_known_heading
 from app.imports.formats import read_sheet
@@ -14,12 +13,13 @@ from app.imports.reading import Reading, read_rows
 from app.imports.remarks import Kind, Remark
 from app.imports.sheet import Sheet
 from app.imports.tables import ImportedFile, Origin, Upload
+from app.ledger.hashing import digest
 from app.parsing.numbers import Point
 from app.patients.entry import Data, PatientEntry
-from app.patients.refusals import reported_dlt
-from app.patients.service import MAX_PATIENTS, Change, plan_change
 from app.patients.tables import PatientVersion
 from app.recommendations.currency import basis
+from app.recording.refusals import reported_dlt
+from app.recording.service import MAX_PATIENTS, Change, plan_change
 from app.trials.record import TrialRecord
 from engine import InputError
 from engine.wording import counted, listed

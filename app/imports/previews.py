@@ -7,7 +7,6 @@ from typing import Any, Literal, cast
 
 from pydantic import BaseModel, Field
 
-from app.audit.ledger import Row
 from app.conduct.concealment import advice_in_words, concealed
 from app.conduct.core.slots import advice
 from app.conduct.standing import Standing
@@ -16,6 +15,7 @@ from app.imports.mapping import ColumnMapping
 from app.imports.planning import Plan, Step
 from app.imports.remarks import Remark
 from app.imports.tables import ImportedFile
+from app.ledger.chain import Row
 from app.patients.entry import DEFAULTS
 from app.patients.roster import engine_patients, latest_versions, roster
 from app.patients.tables import PatientVersion

@@ -4,8 +4,8 @@ from typing import Any, Literal
 from sqlalchemy import JSON, ForeignKey, LargeBinary, Text
 from sqlalchemy.orm import Mapped, mapped_column
 
-from app.audit.tables import Recorded
 from app.database.base import Base
+from app.ledger.tables import Recorded
 
 Origin = Literal["file", "redcap"]
 

@@ -5,13 +5,13 @@ from typing import Any
 
 from sqlalchemy import select
 
-from app.audit.tables import AuditEntry
 from app.conduct.concealment import concealed
 from app.conduct.core.holds import Kind
 from app.conduct.core.slots import stored_slots
 from app.conduct.standing import Standing
 from app.conduct.tables import DoseDecision
 from app.conduct.views import OfferOut
+from app.ledger.tables import AuditEntry
 from app.notifications.tables import Event
 from app.recommendations.tables import Recommendation
 from app.trials.record import TrialRecord

@@ -2,7 +2,7 @@
 
 from sqlalchemy import select
 
-from app.audit.tables import AuditEntry
+from app.ledger.tables import AuditEntry
 from app.notifications.events import ANNOUNCED, announcements
 from app.notifications.outbox import enqueue
 from app.notifications.tables import Destination

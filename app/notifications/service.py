@@ -8,8 +8,8 @@ from urllib.parse import urlsplit
 from sqlalchemy import select, update
 
 from app import clock
-from app.audit.ledger import installation_ledger
 from app.errors import Conflict, NotFound
+from app.ledger.chain import installation_ledger
 from app.notifications.addresses import checked_target
 from app.notifications.events import EVENTS, TEST
 from app.notifications.outbox import enqueue

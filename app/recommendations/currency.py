@@ -3,8 +3,8 @@
 from typing import Any
 
 import engine
-from app.audit.hashing import digest
 from app.conduct.tables import DoseCap
+from app.ledger.hashing import digest
 from app.patients.tables import PatientVersion, RefusedDlt
 from app.recommendations.tables import Recommendation
 from app.trials.record import TrialRecord

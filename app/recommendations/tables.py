@@ -2,7 +2,7 @@ from typing import Any
 
 from sqlalchemy.orm import Mapped
 
-from app.audit.tables import Recorded
+from app.ledger.tables import Recorded
 
 
 class Recommendation(Recorded):

@@ -13,8 +13,8 @@ from app.imports.planning import Plan, plan_import
 from app.imports.service import apply_plan
 from app.imports.tables import ImportedFile, Upload
 from app.imports.uploads import new_upload
-from app.patients.refusals import is_new_refusal
 from app.recommendations.currency import basis
+from app.recording.refusals import is_new_refusal
 from app.redcap.addresses import RedcapSettings
 from app.redcap.client import Client, PullFailed
 from app.redcap.connections import drop_held_pull, locked_connection, request_pull

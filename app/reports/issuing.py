@@ -5,11 +5,11 @@ from itertools import chain
 from typing import Literal
 
 from app import clock
-from app.audit.entries import read_log
 from app.conduct.standing import Standing
-from app.exports.download import Download
+from app.downloads.document import Block, Document, as_pdf, facts
+from app.downloads.download import Download
+from app.ledger.entries import read_log
 from app.reports import sections
-from app.reports.document import Block, Document, as_pdf, facts
 from app.reports.sections import moment
 from app.trials.record import TrialRecord
 from app.trials.service import APPROVALS

@@ -4,19 +4,18 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import engine
-from app.audit.entries import LogFilter, read_log
 from app.audit.integrity import IMPORT
 from app.charts.swimmer import draw_swimmer
 from app.conduct.concealment import advice_in_words, is_revealed
 from app.conduct.core.slots import Slot
 from app.conduct.deviations import deviations
+from app.conduct.figures import course_charts, decision_figures, dose_table
 from app.conduct.headline import DoseLine, Headline, attention, headline, proposal
 from app.conduct.signatures import signature_on
 from app.conduct.standing import Standing
 from app.conduct.tables import Signature
 from app.conduct.views import DecisionOut, PlacesOut, SignatureOut, signed_decisions
-from app.patients.figures import overdue_in, patients_table, swimmer
-from app.reports.document import (
+from app.downloads.document import (
     PICTURE_WIDTH,
     Block,
     bullets,
@@ -27,7 +26,8 @@ from app.reports.document import (
     picture,
     table,
 )
-from app.trials.figures import course_charts, decision_figures, dose_table
+from app.ledger.entries import LogFilter, read_log
+from app.recording.figures import overdue_in, patients_table, swimmer
 from app.trials.record import TrialRecord
 from app.trials.service import APPROVALS
 from app.trials.tables import DesignVersion

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from typing import Any, Literal
 
 from app import clock
-from app.audit.ledger import Tip
+from app.downloads.document import Block, Document, as_pdf, facts, figure, heading, paragraph
+from app.downloads.download import Download
+from app.downloads.sheets import as_csv
 from app.errors import Conflict
-from app.exports.download import Download
-from app.exports.sheets import as_csv
-from app.reports.document import Block, Document, as_pdf, facts, figure, heading, paragraph
+from app.ledger.chain import Tip
 from app.reports.sections import moment
 from app.simulations.scenario_form import assumptions
 from app.simulations.service import changes_since

@@ -4,9 +4,9 @@ import json
 from typing import Any, Self
 
 from app.designs.controls import Reading, Rows, Spot, Values
+from app.forms import Form
 from app.simulations.plans import MAX_DESIGNS, MAX_SCENARIOS, Document, Plan, make_plan, require_same_doses
 from app.simulations.scenario_form import default_settings, scenario_controls, without_blanks
-from app.web.forms import Form
 from engine import Design, InputError, load_design
 from engine.loading import parse_json
 from engine.simulation import plausible_scenarios

@@ -4,8 +4,8 @@ from app.designs.controls import Values
 from app.designs.editor import Editor, design_kind, example_values
 from app.designs.examples import leave_example, reset_settings
 from app.designs.schema import design_controls
+from app.forms import Form
 from app.simulations.scenario_form import without_blanks
-from app.web.forms import Form
 from engine import Design
 from engine.designs.registry import design_types, example
 from engine.simulation import true_parameters

@@ -9,8 +9,8 @@ from pydantic import BaseModel, Field
 from sqlalchemy import Select, select, update
 
 from app import clock
-from app.audit.ledger import installation_ledger
 from app.errors import Conflict, Forbidden, NotFound
+from app.ledger.chain import installation_ledger
 from app.patients.roster import engine_patients, roster
 from app.simulations.plans import Document, Plan, anonymous, make_plan
 from app.simulations.tables import UNFINISHED, Job, Run

@@ -6,9 +6,9 @@ from typing import Any, TypeVar
 
 from sqlalchemy import bindparam, func, select, tuple_
 
-from app.audit.ledger import REDACTED, Ledger, Tip
-from app.audit.tables import AuditEntry, Chain, Recorded, StoredText
 from app.errors import Conflict, Forbidden, NotFound
+from app.ledger.chain import REDACTED, Ledger, Tip
+from app.ledger.tables import AuditEntry, Chain, Recorded, StoredText
 from app.subjects import modules_named
 from app.trials.roles import PERMISSIONS, READING, Permission
 from app.trials.tables import DesignVersion, Status, Trial, TrialState

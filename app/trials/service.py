@@ -7,10 +7,10 @@ from typing import Any, get_args
 from sqlalchemy import func, select
 from sqlalchemy.exc import IntegrityError
 
-from app.audit.hashing import GENESIS, digest
-from app.audit.tables import Chain
+from app.conduct.refits import refit_after_commit
 from app.errors import Conflict, Forbidden
-from app.recommendations.refits import refit_after_commit
+from app.ledger.hashing import GENESIS, digest
+from app.ledger.tables import Chain
 from app.text import free_text
 from app.trials.members import TRIAL_CODE, set_role
 from app.trials.record import TrialRecord

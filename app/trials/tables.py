@@ -3,8 +3,8 @@ from typing import Any, Literal
 from sqlalchemy import ForeignKey, Index, Text
 from sqlalchemy.orm import Mapped, mapped_column
 
-from app.audit.tables import Recorded
 from app.database.base import Base
+from app.ledger.tables import Recorded
 
 Status = Literal["draft", "active", "suspended", "closed", "locked"]
 # Who must sign before a recommendation is a decision.

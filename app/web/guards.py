@@ -12,10 +12,10 @@ from typing import Annotated, Literal
 from fastapi import Depends, Path, Request
 from fastapi.security import HTTPBearer
 
+from app.access.tokens import actor_for_token
 from app.accounts.credentials import secret_hash
 from app.accounts.settings import AccountSettings
 from app.accounts.sign_ins import actor_for_cookie
-from app.accounts.tokens import actor_for_token
 from app.accounts.users import SignedIn
 from app.errors import Forbidden, NotSignedIn, Refusal
 from app.trials.members import open_trial

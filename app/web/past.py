@@ -5,7 +5,7 @@ from typing import Annotated
 
 from fastapi import Query
 
-from app.recommendations.refits import settled
+from app.conduct.refits import settled
 from app.trials.record import TrialRecord
 from engine import InputError
 

@@ -14,10 +14,10 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from app.accounts.credentials import new_secret
 from app.accounts.settings import AccountSettings
 from app.charts.drawing import NARROW, WIDE, as_table, draw
+from app.forms import Form
 from app.subjects import shipped_folder
 from app.trials.roles import Permission
 from app.trials.wording import grouped_reasons, target_fact
-from app.web.forms import Form
 from app.web.guards import cookie_name, cookie_of, csrf_token, installation_of
 from engine import __version__
 from engine.wording import amount, counted, listed, percent

@@ -9,11 +9,11 @@ from fastapi import APIRouter, Depends, Request, Response
 from fastapi.routing import APIRoute
 
 from app.accounts.users import check_password_ahead
+from app.forms import Form
 from app.trials.record import TrialRecord
 from app.web.body_limits import with_body_limit
 from app.web.costly_calls import Cost, cost_of, rationed
-from app.web.forms import Form
-from app.web.guards import Guard, TrialGuard, bearer
+from app.web.guards import API_PREFIX, Guard, TrialGuard, bearer
 from app.web.problems import PROBLEM_RESPONSES
 from app.work import Work
 
@@ -85,5 +85,9 @@ def page_router() -> APIRouter:
 
 def api_router(tag: str) -> APIRouter:
     return APIRouter(
-        route_class=GuardedRoute, tags=[tag], dependencies=[Depends(bearer)], responses=PROBLEM_RESPONSES
+        prefix=API_PREFIX,
+        route_class=GuardedRoute,
+        tags=[tag],
+        dependencies=[Depends(bearer)],
+        responses=PROBLEM_RESPONSES,
     )

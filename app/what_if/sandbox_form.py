@@ -6,13 +6,13 @@ from typing import Any
 from app.conduct.core.slots import Slot
 from app.designs.controls import BLANK, Box, Choice, Control, Group, Reading, Rows, Spot
 from app.designs.notations import Notation, OneNumber, Writer
+from app.forms import Form
 from app.parsing.number_fields import Numbers
 from app.parsing.numbers import written
 from app.parsing.toxicities import read_toxicities, toxicities_in_words
 from app.patients.entry import engine_input
 from app.patients.roster import is_evaluable, roster
 from app.trials.record import TrialRecord
-from app.web.forms import Form
 from engine import Decision, Design
 from engine.errors import Problem
 

@@ -3,9 +3,9 @@
 import pytest
 from sqlalchemy import event
 
-from app.operations.recent import Recent
-from app.subjects import modules_named
+from app.recent import Recent
 from app.web.guards import API_PREFIX
+from app.web.server import ROUTERS
 from engine.designs.registry import example
 from tests.app.conduct.signing import reserve
 from tests.people import ok
@@ -22,9 +22,7 @@ PARTS = {
 
 
 def reading_routes():
-    for pattern, prefix in (("*api", API_PREFIX), ("*pages", "")):
-        for module in modules_named(pattern):
-            yield from ((prefix, route) for route in module.router.routes if "GET" in route.methods)
+    return [route for router in ROUTERS for route in router.routes if "GET" in route.methods]
 
 
 def paths(route, recommendation):
@@ -46,17 +44,14 @@ def query_counts(trial):
             statements.append(statement)
 
     event.listen(trial.site.installation.database.engine, "before_cursor_execute", note)
-    for prefix, route in reading_routes():
+    for route in reading_routes():
         for path in paths(route, recommendation):
             trial.site.installation.recent = Recent()
             statements.clear()
             query = {"since": 0} if path.endswith("/changed") else None
-            if (
-                (owner.api if prefix else owner.web)
-                .get(path, params=query, follow_redirects=False)
-                .is_success
-            ):
-                counts[prefix + route.path_format] = len(statements)
+            client = owner.api if path.startswith(API_PREFIX) else owner.web
+            if client.get(path.removeprefix(API_PREFIX), params=query, follow_redirects=False).is_success:
+                counts[route.path_format] = len(statements)
                 break
     event.remove(trial.site.installation.database.engine, "before_cursor_execute", note)
     return counts

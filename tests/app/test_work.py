@@ -3,7 +3,7 @@ from sqlalchemy import select
 from sqlalchemy.exc import InvalidRequestError
 
 from app.accounts.users import as_actor
-from app.audit.tables import Chain
+from app.ledger.tables import Chain
 from app.trials.members import open_trial
 from app.trials.service import activate
 

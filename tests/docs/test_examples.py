@@ -5,7 +5,7 @@ import time
 
 from app.imports.mapping import ColumnMapping
 from app.notifications.webhooks import new_secret, signature
-from app.what_if.api import Supposition
+from app.web.api.what_if import Supposition
 from engine import load_design
 from engine.designs.registry import example
 from engine.simulation import load_scenario

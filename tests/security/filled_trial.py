@@ -4,7 +4,7 @@ import csv
 import io
 from urllib.parse import quote
 
-from app.accounts.administration import change_account
+from app.access.administration import change_account
 from tests.app.conduct.signing import override
 from tests.people import PASSWORD, ok
 

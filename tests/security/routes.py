@@ -4,7 +4,7 @@ import re
 from functools import cache
 from typing import NamedTuple
 
-from app.subjects import modules_named
+from app.web.server import ROUTERS
 
 API = "/api/v1"
 
@@ -26,9 +26,8 @@ class Route(NamedTuple):
 @cache
 def routes():
     return [
-        Route(method, prefix + route.path)
-        for prefix, pattern in [(API, "*api"), ("", "*pages")]
-        for module in modules_named(pattern)
-        for route in module.router.routes
+        Route(method, route.path)
+        for router in ROUTERS
+        for route in router.routes
         for method in sorted(route.methods)
     ]

@@ -3,8 +3,8 @@ from contextlib import closing
 import pytest
 from fastapi.testclient import TestClient
 
-from app.accounts import pages
 from app.web.guards import csrf_token
+from app.web.pages import sign_in as pages
 from app.work import Installation
 from tests.people import PASSWORD
 

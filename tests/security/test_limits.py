@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 import anyio
 import pytest
 
-from app.trials import designs_api
+from app.web.api import designs as designs_api
 from app.web.costly_calls import COSTLY, cost_of
 from tests.app.accounts.browsers import let_pass
 from tests.people import LEVY_DESIGN

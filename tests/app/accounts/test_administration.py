@@ -2,7 +2,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from app.accounts.administration import change_account
+from app.access.administration import change_account
 from app.cli.main import main
 from app.errors import Conflict
 from tests.app.accounts.browsers import Visitor, is_signed_in, let_pass, logged, shown, with_token

@@ -10,7 +10,7 @@ import sys
 
 import pytest
 
-from app.audit.hashing import canonical
+from app.ledger.hashing import canonical
 from tests.people import ok
 from tests.records import full_trial
 from tests.servers import ROOT

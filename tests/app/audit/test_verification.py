@@ -6,12 +6,12 @@ from sqlalchemy import delete, update
 
 import engine
 from app.audit.contents import read_contents, snapshot
-from app.audit.hashing import GENESIS, entry_hash, row_hash
-from app.audit.ledger import Tip
-from app.audit.tables import AuditEntry, Chain
 from app.audit.verification import verify, verify_contents
 from app.cli.main import main
 from app.conduct.tables import DoseDecision, Signature
+from app.ledger.chain import Tip
+from app.ledger.hashing import GENESIS, entry_hash, row_hash
+from app.ledger.tables import AuditEntry, Chain
 from app.recommendations.currency import data_hash
 from app.recommendations.tables import Recommendation
 from tests.people import ok

@@ -5,7 +5,7 @@ from datetime import timedelta
 import pytest
 
 from app import clock
-from app.conduct.background import lapse_reservations
+from app.conduct.lapsing import lapse_reservations
 from tests.app.conduct.signing import (
     approve,
     open_places,

@@ -1,7 +1,7 @@
 import pytest
 
 from app.conduct.core.slots import Slot
-from app.patients.form_fields import values_of_place
+from app.recording.form_fields import values_of_place
 from tests.engine.building import design
 
 

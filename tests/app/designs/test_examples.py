@@ -3,8 +3,8 @@
 import pytest
 
 from app.designs.editor import Editor, example_values, values_of
+from app.forms import Form
 from app.simulations.rivals import rival_editor
-from app.web.forms import Form
 from engine import load_design
 from engine.designs.registry import design_types, example
 from tests.html_forms import fields, invalid_fields

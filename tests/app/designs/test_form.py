@@ -3,7 +3,7 @@ import json
 import pytest
 
 from app.designs.editor import Editor, example_values
-from app.web.forms import Form
+from app.forms import Form
 from engine import load_design
 from engine.designs.registry import design_types, example
 from tests.html_forms import fields, invalid_fields
@@ -67,9 +67,9 @@ def upload(person, content):
 @pytest.fixture
 def person(site, monkeypatch):
     # These tests are about the form; fits would only slow them.
-    monkeypatch.setattr("app.designs.rendering.prior_figures", lambda design: [])
+    monkeypatch.setattr("app.web.pages.design_editor.prior_figures", lambda design: [])
     person = site.person("ada")
-    monkeypatch.setattr("app.designs.new_trial_pages.redirect", lambda *_: "saved")
+    monkeypatch.setattr("app.web.pages.new_trial.redirect", lambda *_: "saved")
     return person
 
 

@@ -9,8 +9,8 @@ from app.audit.verification import verify
 from app.database.base import Base
 from app.database.migrating import changing_schema, migrate, revisions, stored_revision, upgrade
 from app.errors import Conflict
-from app.operations import backup
-from app.operations.backup import back_up, restore
+from app.exports import backup
+from app.exports.backup import back_up, restore
 from app.work import Installation
 from engine import InputError
 from tests.people import Site

@@ -18,11 +18,11 @@ PRIVATE = "Synthetic-Patient-17"
 # A route fails with an exception whose message, and whose cause's, quote a patient.
 CRASHING = f"""
 from app.cli.main import main
-from app.patients import service
+from app.recording import service
 def crash(*_):
     raise ValueError({PRIVATE!r}) from KeyError({PRIVATE!r})
 service.require_open = crash
-from app.patients import deliveries
+from app.recording import deliveries
 deliveries.require_open = crash
 main()
 """

@@ -1,7 +1,7 @@
 from itertools import count
 
 from app.accounts.users import as_actor
-from app.operations.recent import Recent
+from app.recent import Recent
 from app.trials.members import open_trial
 from app.work import Installation
 from tests.people import ok

@@ -2,11 +2,11 @@ from datetime import date
 
 import pytest
 
-from app.conduct.dose_fields import typed_doses
+from app.forms import Form
 from app.parsing.dates import typed_date
 from app.parsing.number_fields import Numbers
 from app.parsing.numbers import typed_number
-from app.web.forms import Form
+from app.web.pages.dose_fields import typed_doses
 from engine import InputError, load_design
 from engine.agents import Agent
 from engine.designs.registry import example

@@ -1,6 +1,6 @@
 import pytest
 
-from app.patients.form_fields import fields_for
+from app.recording.form_fields import fields_for
 from engine import load_design
 from engine.designs.registry import example
 from tests.app.patients.screens import Screen

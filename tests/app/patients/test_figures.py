@@ -3,9 +3,9 @@ from xml.etree import ElementTree
 import pytest
 
 from app.charts.swimmer import draw_swimmer, swimmer_table
-from app.patients.figures import patients_table, swimmer
 from app.patients.roster import roster
 from app.patients.tables import PatientVersion
+from app.recording.figures import patients_table, swimmer
 from engine import load_design
 from engine.designs.registry import example
 from tests.people import ok

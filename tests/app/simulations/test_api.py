@@ -3,7 +3,7 @@ import io
 
 import pytest
 
-from app.accounts.tokens import create_token
+from app.access.tokens import create_token
 from app.simulations import service
 from app.simulations.tables import Job
 from engine.designs.registry import example

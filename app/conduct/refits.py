@@ -1,0 +1,129 @@
+"""Refitting a trial's model after its data changes.
+
+The change commits first and the fit runs outside any transaction, so a slow or failing fit neither blocks
+other writers nor loses an outcome. Until the result is stored the trial has no current recommendation.
+"""
+
+import logging
+import secrets
+from concurrent.futures import Future, wait
+from dataclasses import dataclass, field
+from importlib.metadata import version as installed_version
+from typing import Any
+
+import engine
+from app.conduct.advising import Adviser
+from app.conduct.concealment import advice_for_log
+from app.conduct.raising import new_holds
+from app.ledger.hashing import canonical
+from app.operations import metrics
+from app.patients.roster import engine_patients, roster
+from app.recommendations.currency import basis, current_recommendation, data_hash
+from app.recommendations.tables import Recommendation
+from app.trials.record import TrialRecord
+from app.trials.tables import Trial
+from app.work import Installation
+
+log = logging.getLogger(__name__)
+
+LIBRARIES = {name: installed_version(name) for name in ("numpy", "scipy", "numba")}
+
+
+def refit_after_commit(record: TrialRecord) -> None:
+    """However often a transaction asks, the trial is refitted once."""
+    step, steps = _Refit(record.work.installation, record.trial, basis(record)), record.work.after_commit
+    steps[:] = [*(earlier for earlier in steps if earlier != step), step]
+
+
+@dataclass(frozen=True)
+class _Refit:
+    installation: Installation
+    trial: Trial
+    basis: int = field(compare=False)
+
+    def start(self) -> Future[None]:
+        key = ("refit", self.trial.id, self.basis)
+        return self.installation.tasks.submit(key, lambda: refit(self.installation, self.trial))
+
+    def __call__(self) -> None:
+        wait([self.start()], self.installation.settings.refit_wait_seconds)
+
+
+def needs_refit(record: TrialRecord) -> bool:
+    """A failed fit is tried again, since its cause may have passed."""
+    if record.past or record.state.status == "draft":
+        return False
+    return not record.remembered("fitted", lambda: _is_fitted(record))
+
+
+def _is_fitted(record: TrialRecord) -> bool:
+    current = current_recommendation(record)
+    return current is not None and current.decision is not None
+
+
+def settled(record: TrialRecord, seconds: float | None = None) -> TrialRecord:
+    """For a request that only reads: the record once its refit has finished, or has had this long."""
+    if not needs_refit(record):
+        return record
+    refit, later = start_refit(record), record.afresh()
+    wait([refit], record.work.installation.settings.refit_wait_seconds if seconds is None else seconds)
+    return later
+
+
+def start_refit(record: TrialRecord) -> Future[None]:
+    return _Refit(record.work.installation, record.trial, basis(record)).start()
+
+
+def refit(installation: Installation, trial: Trial) -> None:
+    with installation.reading() as work:
+        record = TrialRecord(work, trial)
+        if not needs_refit(record):
+            return
+        patients, version = engine_patients(roster(record)), record.design_version
+        row = Recommendation(
+            basis=basis(record),
+            design_seq=version.seq,
+            patients=patients,
+            data_hash=data_hash(version.design, patients),
+            engine_version=engine.__version__,
+            libraries=LIBRARIES,
+            nonce=secrets.token_hex(16),
+        )
+        design, adviser = record.design, Adviser.of(record)
+    with metrics.REFIT_SECONDS.time():
+        _fit(row, design, adviser)
+    metrics.REFITS.labels("failed" if row.failure else "made").inc()
+    with installation.writing() as work:
+        _store(TrialRecord(work, trial), row)
+
+
+def _fit(row: Recommendation, design: engine.Design, adviser: Adviser) -> None:
+    try:
+        decision = engine.decide(design, row.patients, seed=adviser.seed).to_dict()
+        # A decision that cannot be stored, such as one with a NaN, is a failure and not a fit without end.
+        canonical(decision)
+        row.advice = adviser.summaries(decision)
+    except Exception as error:
+        log.exception("A refit failed")
+        row.failure = (
+            str(error)
+            if isinstance(error, engine.InputError)
+            else f"The engine raised {type(error).__name__}."
+        )
+    else:
+        row.decision = decision
+
+
+def _store(record: TrialRecord, row: Recommendation) -> None:
+    # Newer data has its own refit, another server may have been first, and one failure is enough to log.
+    if (
+        row.basis != basis(record)
+        or not needs_refit(record)
+        or (row.failure and current_recommendation(record))
+    ):
+        return
+    outcome = advice_for_log(record.design, row.decision) if row.decision else {"failure": row.failure}
+    new: dict[str, Any] = {**outcome} | {"data_hash": row.data_hash, "engine_version": row.engine_version}
+    if raised := new_holds(record, row) if row.decision else []:
+        new["holds_raised"] = [{"kind": hold.kind, "text": hold.text} for hold in raised]
+    record.append("recommendation.made" if row.decision else "recommendation.failed", row=row, new=new)

@@ -1,0 +1,116 @@
+"""The fields that a design asks for about a patient, and stored data as their text."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+from app.conduct.core.slots import Slot
+from app.patients.entry import DAY_COUNTS
+from app.recording.figures import attributions, written_date
+from app.recording.revisions import LABELS
+from engine import Design
+from engine.agents import Agent
+from engine.wording import amount
+
+Kind = Literal["choice", "outcome", "dose", "date", "number", "flag"]
+
+DATES = ("treated_on", *DAY_COUNTS)
+OUTCOMES = {"": None, "no": False, "yes": True}
+_OUTCOME_OPTIONS = [("", "Pending"), ("no", "No"), ("yes", "Yes")]
+_CHOOSE = ("", "Choose")
+
+
+@dataclass(frozen=True)
+class Field:
+    name: str
+    label: str
+    kind: Kind
+    # Otherwise it is under "More", or left out until it holds a value.
+    place: Literal["main", "more", "if_filled"] = "main"
+    options: Sequence[tuple[str, str]] = ()
+    hint: str | None = None
+
+
+def dose_fields(design: Design) -> list[tuple[Agent, str, str]]:
+    """Each drug, the name of its dose field, and that of the field for an amount that is not on its list."""
+    return [
+        (agent, f"dose_{key}", f"other_dose_{key}") for agent, key in zip(design.agents, "ab", strict=False)
+    ]
+
+
+def _treatment_fields(design: Design) -> Iterator[Field]:
+    if design.group_names:
+        groups = [_CHOOSE, *((name, name) for name in design.group_names)]
+        yield Field("group", "Group" if design.agents else "Schedule", "choice", options=groups)
+    for agent, name, other in dose_fields(design):
+        if agent.doses is None:
+            span = " to ".join(map(amount, agent.bounds))
+            yield Field(name, f"{agent.name} ({agent.unit})", "dose", hint=span)
+            continue
+        doses = [(amount(dose), f"{agent.label(dose)} (level {n})") for n, dose in enumerate(agent.doses, 1)]
+        yield Field(name, agent.name, "dose", options=[_CHOOSE, *doses])
+        hint = "If the amount given is not on the list."
+        yield Field(other, f"Other dose of {agent.name} ({agent.unit})", "dose", "more", hint=hint)
+
+
+def _outcome_fields(design: Design) -> Iterator[Field]:
+    asked = design.outcomes
+
+    def field(name: str, kind: Kind, needed: bool, offered: bool = True, **more: Any) -> Field:
+        return Field(
+            name, LABELS[name], kind, "main" if needed else "more" if offered else "if_filled", **more
+        )
+
+    responds, causes = "response" in asked, [("", "Not attributable"), *attributions(design).items()]
+    yield field("treated_on", "date", bool(asked & {"dlt_timing", "response_timing"}))
+    yield field("dlt", "outcome", True, options=_OUTCOME_OPTIONS)
+    yield field("attribution", "choice", "attribution" in asked, offered=False, options=causes)
+    for name in ("dlt_on", "assessed_on"):
+        yield field(name, "date", "dlt_timing" in asked)
+    yield field("response", "outcome", responds, offered=False, options=_OUTCOME_OPTIONS)
+    yield field("magnitude", "number", "magnitude" in asked, offered=False)
+    for name in ("response_on", "response_assessed_on"):
+        yield field(name, "date", "response_timing" in asked, offered=responds)
+    for name in (*DAY_COUNTS.values(), "score"):
+        yield field(name, "number", False, offered=False)
+    yield field("cohort", "number", False, offered=False)
+    yield field("backfill", "flag", False, hint="Counts in the model, but does not move the current dose.")
+    yield Field("not_evaluable", "Not evaluable", "flag", "more", hint="Stays on record, out of the model.")
+    yield field("closes_cohort", "flag", False, offered=False)
+
+
+def fields_for(design: Design, filled: Mapping[str, str]) -> list[Field]:
+    """Whatever is filled gets a field and an option, so that saving a form never drops a stored value."""
+    fields = []
+    for field in (*_treatment_fields(design), *_outcome_fields(design)):
+        value = filled.get(field.name)
+        if value and field.options and value not in dict(field.options):
+            field = replace(field, options=[*field.options, (value, value)])
+        if field.place != "if_filled" or value:
+            fields.append(replace(field, place="more") if field.place == "if_filled" else field)
+    return fields
+
+
+def values_of_patient(design: Design, data: Mapping[str, Any], note: str | None = None) -> dict[str, str]:
+    values = {"note": note or "", "not_evaluable": "" if data.get("evaluable", True) else "on"}
+    for (agent, name, other), given in zip(dose_fields(design), Slot.of_patient(data).amounts, strict=True):
+        values[other if agent.doses and agent.level_of(given) is None else name] = amount(given)
+    for name, value in data.items():
+        if name in DATES:
+            values[name] = written_date(value)
+        elif name in ("dlt", "response"):
+            values[name] = "yes" if value else "no"
+        elif name not in ("dose", "evaluable", "toxicities"):
+            values[name] = "on" if value is True else value if isinstance(value, str) else amount(value)
+    values["toxicities"] = "on" if data.get("toxicities") == [] else ""
+    for index, toxicity in enumerate(data.get("toxicities", ())):
+        shown = toxicity | {"dlt": "on" if toxicity.get("dlt") else ""}
+        values |= {f"toxicities.{index}.{part}": str(value) for part, value in shown.items()}
+    return {name: value for name, value in values.items() if value}
+
+
+def values_of_place(design: Design, place: Slot) -> dict[str, str]:
+    values = {"group": place.group or "", "backfill": "on" if place.backfill else ""}
+    for (_, name, _), dose in zip(dose_fields(design), place.shown_amounts(design), strict=False):
+        values[name] = amount(dose)
+    return {name: value for name, value in values.items() if value}

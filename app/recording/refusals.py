@@ -1,0 +1,46 @@
+"""A DLT or a death that was sent and left aside as outdated. It is logged, and raises a hold."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from app.conduct.refits import refit_after_commit
+from app.patients.entry import dlt_outcome
+from app.patients.roster import latest_versions
+from app.patients.tables import RefusedDlt
+from app.trials.record import TrialRecord
+
+
+def _is_death(values: Mapping[str, Any]) -> bool:
+    return any(toxicity.get("grade") == 5 for toxicity in values.get("toxicities") or ())
+
+
+def reported_dlt(values: Mapping[str, Any], stored: Mapping[str, Any] | None = None) -> dict[str, Any] | None:
+    """What some values say of a death or a DLT, if they report one that `stored` lacks."""
+    stored = stored or {}
+    if _is_death(values) and not _is_death(stored):
+        return {"death": True}
+    when = {name: values[name] for name in ("dlt_on", "dlt_day") if values.get(name) is not None}
+    limiting = any(toxicity.get("dlt") for toxicity in values.get("toxicities") or ())
+    if stored.get("dlt") or not (values.get("dlt") or when or limiting):
+        return None
+    return {"dlt": True} | when
+
+
+def is_new_refusal(record: TrialRecord, patient_id: str, sent: Mapping[str, Any] | None) -> bool:
+    """The same value is logged once, however often it is sent."""
+    return sent is not None and not any(
+        (row.patient_id, row.sent) == (patient_id, sent) for row in record.rows(RefusedDlt)
+    )
+
+
+def log_refusal(record: TrialRecord, patient_id: str, sent: dict[str, Any] | None) -> None:
+    stored = latest_versions(record).get(patient_id)
+    if sent is None or stored is None or not is_new_refusal(record, patient_id, sent):
+        return
+    outcome = {True: "a DLT", False: "no DLT", None: "pending"}[dlt_outcome(stored.data)]
+    kept = (
+        "removed as entered in error" if stored.voided else "no such toxicity" if "death" in sent else outcome
+    )
+    row = RefusedDlt(patient_id=patient_id, sent=sent, kept=kept)
+    record.append("patient.dlt_refused", subject=patient_id, row=row, new={"sent": sent, "kept": kept})
+    refit_after_commit(record)

@@ -1,0 +1,161 @@
+from typing import Annotated, Any, Self
+
+from fastapi import Query, Response
+from pydantic import BaseModel, Field
+
+from app.conduct.headline import Attention, Headline, attention, attention_to_each, headline
+from app.conduct.life_cycle import outstanding
+from app.conduct.listing import standings
+from app.conduct.standing import Standing
+from app.conduct.views import HoldOut
+from app.trials import members, service
+from app.trials.roles import Role
+from app.trials.tables import Approval, Status
+from app.web.api.designs import design_in
+from app.web.bodies import Body
+from app.web.guards import API_PREFIX, Account, AccountWriting, Managing, Viewing
+from app.web.paging import DEFAULT_LIMIT, Limit, Page
+from app.web.past import AsOf, viewed
+from app.web.routing import api_router
+from engine.designs.registry import example
+from engine.pathways import design_warnings
+
+router = api_router("Trials")
+
+
+class NewTrial(Body):
+    code: str = Field(strict=True, examples=["ABC-101"])
+    title: str = Field(strict=True)
+    design: dict[str, Any] = Field(examples=[example("crm")])
+    approval: Approval = "none"
+
+
+class TrialChanges(Body):
+    title: str | None = Field(None, strict=True)
+    approval: Approval | None = Field(None, description="Of a draft; later, by amendment.")
+    design: dict[str, Any] | None = Field(None, description="Of a draft; later, by amendment.")
+    reservation_days: int | None = Field(
+        None, strict=True, description="After how many days a new reservation lapses; null for never."
+    )
+    reason: str | None = Field(None, strict=True)
+
+
+class TrialOut(BaseModel):
+    code: str
+    title: str
+    status: Status
+    approval: Approval
+    role: str | None
+    design: dict[str, Any]
+    design_version: int
+    warnings: list[str]
+    patients: int = Field(description="Evaluable patients.")
+    headline: Headline = Field(description="What the trial's page shows first.")
+    needs_review: bool = Field(description="A hold stands, and someone must sign before anyone is dosed.")
+    holds: list[HoldOut]
+    outstanding: list[str] = Field(
+        description="Of a closed trial: what locking it would have to acknowledge."
+    )
+    reservation_days: int | None
+    attention: list[str]
+    final_doses: list[dict[str, Any]] | None
+    audit_head: str
+
+    @classmethod
+    def of(cls, standing: Standing, needs: list[Attention] | None = None) -> Self:
+        record = standing.record
+        return cls(
+            code=record.code,
+            title=record.title,
+            status=record.state.status,
+            approval=record.state.approval,
+            role=record.role,
+            design=record.design_version.design,
+            design_version=record.design_version.version,
+            warnings=design_warnings(record.design)
+            if record.state.status == "draft"
+            else record.design.warnings(),
+            patients=standing.evaluable,
+            headline=headline(standing),
+            needs_review=standing.review is not None,
+            holds=[HoldOut.of(hold) for hold in standing.holds],
+            outstanding=outstanding(standing) if record.state.status == "closed" else [],
+            reservation_days=record.state.reservation_days,
+            attention=[item.text for item in (attention(standing) if needs is None else needs)],
+            final_doses=record.state.final_doses,
+            audit_head=record.tip.head,
+        )
+
+
+class Member(BaseModel):
+    name: str
+    role: str
+
+
+class NewRole(Body):
+    role: Role
+
+
+@router.post("/trials", status_code=201)
+def create_trial(new: NewTrial, work: AccountWriting, response: Response) -> TrialOut:
+    """The trial starts as a draft, with the caller as its statistician."""
+    record = service.create_trial(
+        work, code=new.code, title=new.title, design=design_in(new.design), approval=new.approval
+    )
+    response.headers["Location"] = f"{API_PREFIX}/trials/{record.code}"
+    return TrialOut.of(Standing(record))
+
+
+@router.get("/trials")
+def list_trials(
+    work: Account,
+    cursor: Annotated[str | None, Query(pattern=f"^{members.TRIAL_CODE.pattern}$")] = None,
+    limit: Limit = DEFAULT_LIMIT,
+) -> Page[TrialOut]:
+    found = standings(members.visible_trials(work, after=cursor, limit=limit + 1))
+    return Page[TrialOut].of(
+        list(map(TrialOut.of, found, attention_to_each(found))), limit, lambda trial: trial.code
+    )
+
+
+@router.get("/trials/{code}")
+def read_trial(record: Viewing, as_of: AsOf = None) -> TrialOut:
+    return TrialOut.of(Standing(viewed(record, as_of)))
+
+
+@router.patch("/trials/{code}")
+def change_trial(changes: TrialChanges, record: Managing) -> TrialOut:
+    title = record.title if changes.title is None else changes.title
+    service.change_settings(
+        record, title=title, approval=changes.approval or record.state.approval, reason=changes.reason
+    )
+    if "reservation_days" in changes.model_fields_set:
+        service.set_reservation_days(record, changes.reservation_days, reason=changes.reason)
+    if changes.design is not None:
+        service.edit_draft(record, design_in(changes.design))
+    return TrialOut.of(Standing(record))
+
+
+@router.post("/trials/{code}/activate")
+def activate_trial(record: Managing) -> TrialOut:
+    """Locks the design. Patients are accepted from here."""
+    service.activate(record)
+    return TrialOut.of(Standing(record))
+
+
+@router.get("/trials/{code}/members")
+def list_members(record: Viewing) -> Page[Member]:
+    return Page[Member](
+        items=[Member(name=name, role=role) for name, role in members.team(record).items()], next=None
+    )
+
+
+@router.put("/trials/{code}/members/{name}")
+def set_member(name: str, new: NewRole, record: Managing) -> Member:
+    members.set_role(record, name=name, role=new.role)
+    return Member(name=name.strip().lower(), role=new.role)
+
+
+@router.delete("/trials/{code}/members/{name}", status_code=204)
+def remove_member(name: str, record: Managing) -> None:
+    members.set_role(record, name=name, role=None)

@@ -1,0 +1,80 @@
+"""What if. Nothing here is stored, and no answer depends on a trial's seed."""
+
+from typing import Annotated, Any
+
+from fastapi import Query
+from pydantic import BaseModel, Field
+
+import engine
+from app.conduct.concealment import ShownDecision
+from app.conduct.refits import settled
+from app.conduct.standing import Standing
+from app.web.api.designs import design_in
+from app.web.bodies import Body
+from app.web.guards import Account, Viewing
+from app.web.past import AsOf, viewed
+from app.web.routing import api_router
+from app.what_if import service
+from app.what_if.sandbox import try_out
+from engine import InputError
+from engine.designs.registry import example
+from engine.outcome_strings import parse_outcomes
+from engine.pathways import Pathways, PendingOutcomes
+from engine.pathways.tree import MAX_COHORTS
+
+router = api_router("What if")
+
+
+class PathwaysQuestion(Body):
+    design: dict[str, Any] = Field(description="As in `GET /designs`.", examples=[example("crm")])
+    patients: list[dict[str, Any]] | str = Field(
+        description="Patients, or an outcome string.", examples=["1NNN"]
+    )
+    cohorts: int = Field(1, strict=True, ge=1, le=MAX_COHORTS)
+
+
+class Supposition(Body):
+    design: dict[str, Any] | None = Field(None, description="In place of the trial's; with the same drugs.")
+    changed: dict[str, dict[str, Any]] = Field(
+        {}, description="By patient id, the fields to change.", examples=[{"P3": {"dlt": True}}]
+    )
+    added: Annotated[list[dict[str, Any]], Field(max_length=2000)] | str = Field(
+        [], description="Further patients, or an outcome string.", examples=["2NNT"]
+    )
+
+
+class SandboxOut(BaseModel):
+    real: ShownDecision | None = Field(description="The trial's current recommendation, if it has one.")
+    supposed: ShownDecision = Field(description="Never a dose to give. A random draw is left out.")
+
+
+@router.post("/pathways")
+def pathways(question: PathwaysQuestion, _: Account) -> Pathways:
+    """The decision after each possible result of the next cohorts."""
+    return engine.pathways(design_in(question.design), question.patients, question.cohorts)
+
+
+@router.get("/trials/{code}/pathways")
+def trial_pathways(
+    record: Viewing, cohorts: Annotated[int, Query(ge=1, le=MAX_COHORTS)] = 1, as_of: AsOf = None
+) -> Pathways:
+    return service.trial_pathways(viewed(record, as_of, wait_seconds=0), cohorts)
+
+
+@router.get("/trials/{code}/pending-outcomes")
+def pending_outcomes(record: Viewing, as_of: AsOf = None) -> PendingOutcomes:
+    """The decision under each way that the pending patients could turn out."""
+    return service.trial_pending_outcomes(viewed(record, as_of, wait_seconds=0))
+
+
+@router.post("/trials/{code}/sandbox")
+def sandbox(supposition: Supposition, record: Viewing) -> SandboxOut:
+    """Other outcomes or another design on a copy of the trial's patients."""
+    record, added = settled(record), supposition.added
+    design = record.design if supposition.design is None else design_in(supposition.design)
+    try:
+        patients = parse_outcomes(added) if isinstance(added, str) else added
+    except InputError as error:
+        raise InputError("added", error.problems[0].message) from None
+    answer = try_out(record, design, changed=supposition.changed, added=patients)
+    return SandboxOut(real=Standing(record).decision, supposed=answer.decision)

@@ -1,0 +1,156 @@
+"""A whole cohort on one screen."""
+
+import re
+from collections.abc import Iterator
+from typing import Annotated, Any
+
+from fastapi import Query, Request, Response
+
+from app.conduct.core.slots import Slot
+from app.conduct.headline import headline
+from app.conduct.standing import Standing
+from app.conduct.views import OfferOut, PlacesOut
+from app.forms import Form, Posted
+from app.ledger.hashing import digest
+from app.recording.figures import is_pending
+from app.recording.form_fields import values_of_place
+from app.recording.form_rows import Row
+from app.recording.form_saving import open_patient, save_rows, score_in_words
+from app.recording.service import MAX_PATIENTS, OPEN
+from app.trials.record import TrialRecord
+from app.web.guards import Entering, Viewing
+from app.web.past import viewed
+from app.web.rendering import redirect, render
+from app.web.routing import page_router
+
+router = page_router()
+
+# Further places get their rows on request.
+_OPEN_ROWS = 30
+
+
+def _rows(record: TrialRecord, form: Form) -> list[Row]:
+    numbers = [int(found[1]) for name in form.values if (found := re.fullmatch(r"p([0-9]{1,4})-id", name))]
+    return [Row(record.design, form, f"p{number}-") for number in sorted(set(numbers))[:MAX_PATIENTS]]
+
+
+def _add_row(record: TrialRecord, form: Form, rows: list[Row]) -> Row:
+    number = int(rows[-1].prefix[1:-1]) + 1 if rows else 0
+    rows.append(Row(record.design, form, f"p{number}-"))
+    rows[-1].write({"id": ""})
+    return rows[-1]
+
+
+def _prefill(standing: Standing, place: OfferOut) -> dict[str, str]:
+    return values_of_place(standing.design, Slot(place.dose, place.group, backfill=place.backfill))
+
+
+def _is_concealed(standing: Standing, place: OfferOut) -> bool:
+    return place.randomised and not standing.revealed
+
+
+def _new_rows(standing: Standing) -> Iterator[tuple[dict[str, str], dict[str, str]]]:
+    """The values and the state of a row for each reserved and each open place."""
+    places = PlacesOut.of(standing)
+    for held in places.reserved:
+        values, caption = _prefill(standing, held.place), f"Reserved at {held.place.label}"
+        if held.on_hold:
+            values = {name: value for name, value in values.items() if not name.startswith("dose")}
+            caption += ", but on hold: do not dose. If already treated, give the dose they had"
+        yield values | {"id": held.patient_id}, {"caption": caption, "reserved": "on"}
+    shown = [place for place in places.open if not _is_concealed(standing, place)]
+    for place in [each for each in shown for _ in range(each.patients)][:_OPEN_ROWS]:
+        kind = "Backfill place" if place.backfill else "Open place"
+        yield _prefill(standing, place), {"caption": f"{kind} at {place.label}"}
+
+
+def _stamp(standing: Standing) -> str:
+    """Changes when what the page says about doses would."""
+    return digest([repr(headline(standing)), list(_new_rows(standing))])[:16]
+
+
+def _opened_form(standing: Standing) -> Form:
+    record, form, rows = standing.record, Form({"stamp": _stamp(standing)}), list[Row]()
+    pending = [patient for patient in standing.patients if is_pending(standing.design, patient)]
+    record.load_texts([patient.note_digest for patient in pending])
+    for patient in pending:
+        open_patient(record, _add_row(record, form, rows), patient)
+    for values, state in _new_rows(standing):
+        _add_row(record, form, rows).open_with(values, **state)
+    return form
+
+
+def redraw(rows: list[Row], action: str) -> str | None:
+    """Carry out a button that only changes a form's toxicity lines. Returns the field to focus."""
+    for row in rows:
+        if action == f"{row.prefix}toxicities":
+            lines = row.toxicity_lines
+            row.write({"toxicity_lines": str(lines + 2)})
+            return f"{row.prefix}toxicities.{lines}.term"
+    return None
+
+
+def form_context(record: TrialRecord, rows: list[Row]) -> dict[str, Any]:
+    """What a page needs to show rows, their scores and their errors."""
+    labels = {
+        row.prefix + name: f"{row['id'] or f'Row {number}'}, {label}"
+        for number, row in enumerate(rows, 1)
+        for name, label in (row.labels if row.form.errors else {}).items()
+    }
+    scores = {row.prefix: score_in_words(record, row) for row in rows if row.toxicity_lines}
+    return {"rows": rows, "labels": labels, "scores": scores}
+
+
+def _page(request: Request, standing: Standing, form: Form, focus: str | None = None) -> Response:
+    record = standing.record
+    rows = _rows(record, form)
+    if focus is None and rows and not form.errors:
+        focus = rows[0].prefix + ("dlt" if rows[0].version else "treated" if rows[0]["reserved"] else "id")
+    return render(
+        request,
+        "patients/cohort.html",
+        record=record,
+        standing=standing,
+        headline=headline(standing),
+        takes_data=record.state.status in OPEN,
+        concealed=any(offer.randomised for offer in standing.open_places) and not standing.revealed,
+        stale=form["stamp"] != _stamp(standing),
+        form=form,
+        focus=focus,
+        **form_context(record, rows),
+    )
+
+
+@router.get("/trials/{code}/cohort")
+def cohort_form(request: Request, record: Entering) -> Response:
+    standing = Standing(viewed(record, None))
+    return _page(request, standing, _opened_form(standing))
+
+
+@router.get("/trials/{code}/cohort/changed")
+def warn_if_changed(request: Request, record: Entering, stamp: str) -> Response:
+    """An open form asks this. It gets a warning and not a reload, which would lose what was typed."""
+    if stamp == _stamp(Standing(viewed(record, None, wait_seconds=0))):
+        return Response(status_code=204)
+    return render(request, "patients/stale.html", record=record)
+
+
+@router.post("/trials/{code}/cohort")
+def save_cohort(request: Request, record: Entering, form: Posted) -> Response:
+    rows, focus = _rows(record, form), None
+    if form["action"] == "row":
+        focus = _add_row(record, form, rows).prefix + "id"
+    elif form["action"] not in ("", "save"):
+        focus = redraw(rows, form["action"])
+    else:
+        with form.attempt():
+            if notice := save_rows(record, rows):
+                return redirect(f"/trials/{record.code}", notice)
+    return _page(request, Standing(record), form, focus)
+
+
+@router.post("/trials/{code}/score")
+def live_score(
+    record: Viewing, form: Posted, row: Annotated[str, Query(pattern=r"^p[0-9]{1,4}-$")]
+) -> Response:
+    return Response(score_in_words(record, Row(record.design, form, row)), media_type="text/plain")

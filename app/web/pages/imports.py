@@ -1,0 +1,132 @@
+"""Importing in the browser: upload, map, preview, confirm."""
+
+from fastapi import Request, Response
+
+from app.errors import Forbidden
+from app.forms import Form, Posted
+from app.imports import service, uploads
+from app.imports.fields import FIELDS
+from app.imports.formats import read_sheet
+from app.imports.limits import MAX_BYTES
+from app.imports.mapping_form import MappingForm
+from app.imports.planning import Plan, plan_import
+from app.imports.previews import preview
+from app.imports.receiving import Importing, receive
+from app.imports.tables import ImportedFile
+from app.redcap.status import connection_status
+from app.trials.record import TrialRecord
+from app.trials.roles import Permission
+from app.web.guards import Entering, Exporting, Viewing
+from app.web.paging import EntryNumber
+from app.web.rendering import redirect, render
+from app.web.routing import page_router
+
+router = page_router()
+
+_FILES_SHOWN = 30
+
+
+def _data_page(request: Request, record: TrialRecord, form: Form) -> Response:
+    if not (record.may(Permission.ENTER) or record.may(Permission.EXPORT)):
+        raise Forbidden("Your role may neither enter nor export this trial's data.")
+    rows = record.rows(ImportedFile)
+    return render(
+        request,
+        "imports/data.html",
+        record=record,
+        form=form,
+        waiting=[upload for upload in uploads.waiting_uploads(record) if upload.origin == "file"],
+        files=service.imported_files(record, list(reversed(rows[-_FILES_SHOWN:]))),
+        earlier_files=max(len(rows) - _FILES_SHOWN, 0),
+        redcap=connection_status(record),
+        megabytes=MAX_BYTES // 1_000_000,
+    )
+
+
+@router.get("/trials/{code}/data")
+def data(request: Request, record: Viewing) -> Response:
+    return _data_page(request, record, Form())
+
+
+@router.post("/trials/{code}/data")
+def upload_file(request: Request, record: Importing, form: Posted) -> Response:
+    with form.attempt():
+        plan = receive(record, form.files.get("file"))
+        step = "" if plan.uses_saved_mapping and not _has_questions(plan) else "/mapping"
+        return redirect(f"/trials/{record.code}/uploads/{plan.upload.id}{step}")
+    return _data_page(request, record, form)
+
+
+def _has_questions(plan: Plan) -> bool:
+    return any(remark.kind == "question" for remark in plan.remarks)
+
+
+def _mapping_page(
+    request: Request, record: TrialRecord, plan: Plan, rejected: Form | None = None
+) -> Response:
+    choices = MappingForm(record.design, plan)
+    return render(
+        request,
+        "imports/mapping.html",
+        status=None if rejected else 200,
+        record=record,
+        plan=plan,
+        choices=choices,
+        form=rejected or choices.filled(),
+        general=[remark.text for remark in plan.remarks if remark.setting == "columns"],
+    )
+
+
+@router.get("/trials/{code}/uploads/{id}/mapping")
+def mapping(request: Request, id: str, record: Importing) -> Response:
+    return _mapping_page(request, record, plan_import(record, uploads.find_upload(record, id)))
+
+
+@router.post("/trials/{code}/uploads/{id}/mapping")
+def save_mapping(request: Request, id: str, record: Importing, form: Posted) -> Response:
+    upload = uploads.find_upload(record, id)
+    plan = plan_import(record, upload)
+    with form.attempt():
+        if form["sha256"] != plan.sha256:
+            # A later pull has replaced the content, and the numbered inputs may mean other things now.
+            return redirect(request.url.path, "Newer data has arrived. Check the mapping again.")
+        chosen = MappingForm(record.design, plan).read(form)
+        if other_sheet := chosen.sheet != plan.reading.sheet.name:
+            read_sheet(upload.content, chosen.sheet)
+        uploads.store_choices(record, upload, mapping=chosen, overwrite_newer=form.checked("overwrite_newer"))
+        again = other_sheet or _has_questions(plan_import(record, upload))
+        return redirect(request.url.path if again else request.url.path.removesuffix("/mapping"))
+    return _mapping_page(request, record, plan, form)
+
+
+def _preview_page(request: Request, record: TrialRecord, plan: Plan, form: Form) -> Response:
+    labels = {name: field.label for name, field in FIELDS.items()}
+    shown = preview(record, plan)
+    return render(
+        request, "imports/preview.html", record=record, plan=plan, preview=shown, form=form, labels=labels
+    )
+
+
+@router.get("/trials/{code}/uploads/{id}")
+def show_preview(request: Request, id: str, record: Importing) -> Response:
+    return _preview_page(request, record, plan_import(record, uploads.find_upload(record, id)), Form())
+
+
+@router.post("/trials/{code}/uploads/{id}")
+def confirm(request: Request, id: str, record: Importing, form: Posted) -> Response:
+    plan = plan_import(record, uploads.find_upload(record, id))
+    with form.attempt():
+        outcome = service.confirm_import(record, plan, fingerprint=form["fingerprint"], reason=form["reason"])
+        return redirect(f"/trials/{record.code}", str(outcome))
+    return _preview_page(request, record, plan, form)
+
+
+@router.post("/trials/{code}/uploads/{id}/discard")
+def discard(id: str, record: Entering) -> Response:
+    uploads.discard_upload(record, id)
+    return redirect(f"/trials/{record.code}/data", "The file was discarded.")
+
+
+@router.get("/trials/{code}/imports/{id}/file")
+def download_original(id: EntryNumber, record: Exporting) -> Response:
+    return service.original_file(record, id)

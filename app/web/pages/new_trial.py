@@ -1,0 +1,68 @@
+"""Setting up a trial."""
+
+from typing import Annotated
+
+from fastapi import Query, Request, Response
+
+from app.designs.editor import Editor, example_values, uploaded_design, values_of
+from app.forms import Posted
+from app.trials.service import create_trial
+from app.web.guards import Account, AccountWriting
+from app.web.pages.design_editor import families, previewed, render_editor
+from app.web.rendering import redirect, render
+from app.web.routing import page_router
+from engine import Design
+
+router = page_router()
+
+_FIRST_POLICY = {"approval": "none"}
+
+
+def _form(
+    request: Request, editor: Editor, design: Design | None = None, from_example: bool = False
+) -> Response:
+    return render_editor(
+        request,
+        "designs/new.html",
+        editor,
+        "/new-trial/preview",
+        from_example=from_example,
+        **previewed(design),
+    )
+
+
+@router.get("/new-trial")
+def new_trial(request: Request, _: Account, key: Annotated[str, Query(alias="type")] = "") -> Response:
+    if not key:
+        return render(request, "designs/choose.html", families=families())
+    return _form(request, Editor.showing(example_values(key) | _FIRST_POLICY), from_example=True)
+
+
+@router.post("/new-trial/upload")
+def start_from_file(request: Request, _: Account, form: Posted) -> Response:
+    design = uploaded_design(form)
+    if design is None:
+        return render(request, "designs/choose.html", families=families(), form=form)
+    return _form(request, Editor.showing(values_of(design) | _FIRST_POLICY), design)
+
+
+@router.post("/new-trial/preview")
+def preview_new_trial(request: Request, _: Account, form: Posted) -> Response:
+    editor = Editor(form)
+    return _form(request, editor, editor.press())
+
+
+@router.post("/new-trial")
+def create_draft(request: Request, work: AccountWriting, form: Posted) -> Response:
+    editor = Editor(form)
+    if design := editor.read():
+        with form.attempt():
+            record = create_trial(
+                work, code=form["code"].strip(), title=form["title"], design=design, approval=form["approval"]
+            )
+            return redirect(
+                f"/trials/{record.code}/design", "The draft is saved. Check it, then activate it."
+            )
+        # The only conflict is over the code.
+        form.errors = {name or "code": message for name, message in form.errors.items()}
+    return _form(request, editor)

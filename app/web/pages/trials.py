@@ -1,0 +1,78 @@
+"""The list of trials, and a trial's own page."""
+
+from typing import Annotated
+
+from fastapi import Query, Request, Response
+from markupsafe import Markup
+
+from app import clock
+from app.conduct.deviations import deviations
+from app.conduct.figures import course_charts, dose_table, trial_figures
+from app.conduct.headline import attention, attention_to_each, headline, proposal
+from app.conduct.listing import standings
+from app.conduct.refits import needs_refit
+from app.conduct.signatures import signing_permission
+from app.conduct.standing import Standing
+from app.conduct.views import DecisionOut, PlacesOut
+from app.forms import Form
+from app.redcap.status import redcap_warning
+from app.trials.members import visible_trials
+from app.trials.record import TrialRecord
+from app.web.guards import Account, Viewing
+from app.web.past import AsOf, viewed
+from app.web.rendering import render, templates
+from app.web.routing import page_router
+
+router = page_router()
+
+_PAGE_SIZE = 50
+_Text = Annotated[str, Query(max_length=40, pattern=r"^[^\x00]*$")]
+
+
+@router.get("/")
+def trial_list(request: Request, work: Account, after: _Text = "", search: _Text = "") -> Response:
+    records = visible_trials(work, after=after, limit=_PAGE_SIZE + 1, containing=search.strip())
+    listed = standings(records[:_PAGE_SIZE])
+    rows = list(zip(listed, map(headline, listed), attention_to_each(listed), strict=True))
+    following = records[_PAGE_SIZE - 1].code if len(records) > _PAGE_SIZE else None
+    return render(request, "trials/list.html", rows=rows, following=following, search=search, after=after)
+
+
+@router.get("/trials/{code}")
+def overview(request: Request, record: Viewing, as_of: AsOf = None) -> Response:
+    record = viewed(record, as_of, wait_seconds=0.3)
+    # All that the page depends on besides the record.
+    name = "overview", record.role, record.work.actor.only_role, clock.today(), redcap_warning(record)
+    content = Markup(record.remembered(name, lambda: _standing_html(record)).decode())
+    computing = needs_refit(record) and headline(Standing(record)).kind == "computing"
+    return render(request, "trials/overview.html", record=record, content=content, computing=computing)
+
+
+def _standing_html(record: TrialRecord) -> bytes:
+    standing = Standing(record)
+    design, decision = standing.design, standing.decision
+    first, proposed = headline(standing), proposal(standing)
+    signed = standing.signed_in_force
+    html = templates.get_template("trials/standing.html").render(
+        form=Form(),
+        record=record,
+        standing=standing,
+        headline=first,
+        proposal=None if proposed == first else proposed,
+        signed=DecisionOut.of(record, signed) if signed else None,
+        may_sign=record.may(signing_permission(record)),
+        places=PlacesOut.of(standing),
+        attention=attention(standing),
+        deviations=sum(len(deviations(record, row)) for row in standing.patients),
+        figures=trial_figures(standing),
+        dose_table=dose_table(design, decision) if decision and decision.doses else None,
+        course_charts=list(course_charts(design, standing.history)),
+    )
+    return html.encode(errors="replace")
+
+
+@router.get("/trials/{code}/changed")
+def reload_if_changed(record: Viewing, since: int) -> Response:
+    """A page left open asks this, so that it never goes on showing a dose that has been replaced."""
+    record = viewed(record, None, wait_seconds=0)
+    return Response(status_code=204, headers={"HX-Refresh": "true"} if record.tip.length != since else None)

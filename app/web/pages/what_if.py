@@ -1,0 +1,96 @@
+"""What if: pathways, pending outcomes and the sandbox."""
+
+from fastapi import Request, Response
+
+from app.conduct.refits import settled
+from app.conduct.standing import Standing
+from app.designs.answers import Answer
+from app.designs.comparison import changes_between
+from app.designs.editor import Editor, values_of
+from app.forms import Form, Posted
+from app.trials.record import TrialRecord
+from app.web.guards import Viewing
+from app.web.pages.design_editor import render_editor
+from app.web.rendering import render
+from app.web.routing import page_router
+from app.what_if.figures import pathways_table, pending_table
+from app.what_if.sandbox import try_out
+from app.what_if.sandbox_form import ADDED, Suppositions
+from app.what_if.service import decided_instead, trial_pathways, trial_pending_outcomes
+from engine import InputError
+from engine.pathways.tree import MAX_COHORTS
+
+router = page_router()
+
+
+@router.get("/trials/{code}/what-if")
+def pathways_page(request: Request, record: Viewing, cohorts: str = "1") -> Response:
+    form, result, standing = Form({"cohorts": cohorts}), None, Standing(record)
+    with form.attempt():
+        result = trial_pathways(record, form.whole_number("cohorts"))
+    return render(
+        request,
+        "what_if/pathways.html",
+        status=200,
+        record=record,
+        form=form,
+        result=result,
+        table=pathways_table(result) if result else None,
+        depths=range(1, MAX_COHORTS + 1),
+        overridden=decided_instead(record) is not None,
+        cap=standing.conduct.cap and standing.conduct.cap.label(standing.design),
+        hold=standing.hold if standing.running else None,
+    )
+
+
+@router.get("/trials/{code}/what-if/pending")
+def pending_page(request: Request, record: Viewing) -> Response:
+    result = trial_pending_outcomes(record)
+    return render(request, "what_if/pending.html", record=record, result=result, table=pending_table(result))
+
+
+def _sandbox(
+    request: Request,
+    record: TrialRecord,
+    editor: Editor,
+    supposed: Suppositions,
+    answer: Answer | None = None,
+) -> Response:
+    return render_editor(
+        request,
+        "what_if/sandbox.html",
+        editor,
+        f"/trials/{record.code}/what-if/sandbox",
+        record=record,
+        supposed=supposed,
+        real=Answer.current(Standing(record)),
+        answer=answer,
+        changes=changes_between(record.design, supposed.design),
+    )
+
+
+@router.get("/trials/{code}/what-if/sandbox")
+def sandbox_page(request: Request, record: Viewing) -> Response:
+    record = settled(record)
+    editor = Editor.showing(values_of(record.design))
+    return _sandbox(request, record, editor, Suppositions(record, record.design, editor.form))
+
+
+@router.post("/trials/{code}/what-if/sandbox")
+def run_sandbox(request: Request, record: Viewing, form: Posted) -> Response:
+    record, editor, answer = settled(record), Editor(form), None
+    design = editor.press()
+    supposed = Suppositions(record, editor.design or record.design, form)
+    if design:
+        supposed.read()
+    if design and not form.errors:
+        try:
+            answer = try_out(record, design, changed=supposed.changed, added=supposed.added)
+        except InputError as error:
+            for problem in error.problems:
+                supposed.point_at(problem)
+    if form["action"] == ADDED:
+        supposed.add_cohort(answer.decision if answer else None)
+        answer = None
+    editor.labels |= supposed.labels
+    return _sandbox(request, record, editor, supposed, answer)
