@@ -2,6 +2,7 @@
 
 from collections.abc import AsyncIterator
 from contextlib import ExitStack, asynccontextmanager
+from typing import Any
 
 from fastapi import FastAPI
 from fastapi.staticfiles import StaticFiles
@@ -59,6 +60,7 @@ from app.web.pages import trials as trials_pages
 from app.web.pages import what_if as what_if_pages
 from app.web.problems import handle_errors
 from app.web.rendering import STATIC
+from app.web.schema_names import with_published_names
 from app.work import Installation
 from engine import __version__
 
@@ -123,6 +125,11 @@ class _Application(FastAPI):
     def build_middleware_stack(self) -> ASGIApp:
         # Around everything, so that the answer to a crash has its headers and its line in the log too.
         return ObservedRequests(StandardHeaders(super().build_middleware_stack()))
+
+    def openapi(self) -> dict[str, Any]:
+        if self.openapi_schema is None:
+            self.openapi_schema = with_published_names(super().openapi())
+        return self.openapi_schema
 
 
 @asynccontextmanager
