@@ -70,8 +70,7 @@ class Boin(BoinBoundaries, SteppingDesign, LateOnsetDesign):
         return super().details(review) | {"lambda_e": self.lambda_e, "lambda_d": self.lambda_d} | imputed
 
     def figures(self, history: History, decision: Decision) -> list[Figure]:
-        table = self.counts_table(lambda dlts, patients: self.direction_at(dlts / patients))
-        return [*super().figures(history, decision), table, *self._pending_table()]
+        return [*super().figures(history, decision), *self._pending_table()]
 
     def _rule_with_pending(self, treated: int, dlts: int, pending: int) -> str:
         assert self.late_onset is not None

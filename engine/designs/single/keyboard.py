@@ -9,11 +9,8 @@ from pydantic import Field
 from scipy import special
 
 from engine.caching import cached_property
-from engine.decision import Decision
 from engine.designs.single.stepping import CALLS_FOR, SteppingDesign
 from engine.errors import InputError
-from engine.figures import Figure
-from engine.history import History
 from engine.review import TIE, Review
 from engine.spec import Interval
 from engine.wording import percent
@@ -65,28 +62,22 @@ class Keyboard(SteppingDesign):
         above = np.arange(high, 1 - TIE, high - low).round(12).tolist()
         return (0.0, *below, *above, 1.0), len(below)
 
-    def _direction_for(self, dlts: int, patients: int) -> int:
-        edges, target_key = self._keys
-        key, _ = _strongest_key(edges, dlts, patients)
-        return (key < target_key) - (key > target_key)
-
     def direction(self, review: Review[Any]) -> int:
-        history, edges = review.history, self._keys[0]
-        counts = history.dlts[history.current], history.known(history.current)
-        key, mass = _strongest_key(edges, *counts)
-        direction = self._direction_for(*counts)
-        low, high = map(percent, self.target_interval)
-        side = {1: "below ", 0: "", -1: "above "}[direction]
-        review.note(
-            "keyboard",
-            f"{self.seen_at(history, history.current)}. The strongest key is {percent(edges[key])} to "
-            f"{percent(edges[key + 1])} (chance {percent(mass)}), which is {side}the target key of {low} to "
-            f"{high} and calls for {CALLS_FOR[direction]}.",
-        )
-        return direction
+        history, (edges, target_key) = review.history, self._keys
+        key, mass = _strongest_key(edges, history.dlts[history.current], history.known(history.current))
+        direction = (key < target_key) - (key > target_key)
 
-    def figures(self, history: History, decision: Decision) -> list[Figure]:
-        return [*super().figures(history, decision), self.counts_table(self._direction_for)]
+        def reason() -> str:
+            low, high = map(percent, self.target_interval)
+            side = {1: "below ", 0: "", -1: "above "}[direction]
+            return (
+                f"{self.seen_at(history, history.current)}. The strongest key is {percent(edges[key])} to "
+                f"{percent(edges[key + 1])} (chance {percent(mass)}), which is {side}the target key of {low} to "
+                f"{high} and calls for {CALLS_FOR[direction]}."
+            )
+
+        review.note("keyboard", reason)
+        return direction
 
     def describe_method(self) -> Iterator[str]:
         low, high = map(percent, self.target_interval)

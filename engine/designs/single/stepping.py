@@ -4,9 +4,13 @@ from abc import abstractmethod
 from collections.abc import Callable
 from typing import Any, ClassVar
 
+from engine.caching import cached_property
+from engine.decision import Decision
 from engine.designs.base import Family
 from engine.designs.rule_based import RuleBasedDesign
-from engine.figures import Table
+from engine.designs.single.interval_rule import moves_by_counts
+from engine.figures import Figure, Table
+from engine.history import History
 from engine.review import Review
 from engine.rules.safety import Limits
 from engine.wording import counted, percent
@@ -27,7 +31,9 @@ def one_level(review: Review[Any], limits: Limits, direction: int) -> int:
 
 
 def count_range(counts: list[int], patients: int) -> str:
-    """Consecutive numbers of DLTs, as a cell of a decision table."""
+    """Rising numbers of DLTs, as a cell of a decision table."""
+    if gap := next((at for at in range(1, len(counts)) if counts[at] > counts[at - 1] + 1), None):
+        return f"{count_range(counts[:gap], patients)}, {count_range(counts[gap:], patients)}"
     if len(counts) < 2:
         return str(counts[0]) if counts else "–"
     return f"{counts[0]} or more" if counts[0] and counts[-1] == patients else f"{counts[0]} to {counts[-1]}"
@@ -56,6 +62,16 @@ class SteppingDesign(RuleBasedDesign):
         """The numbers of DLTs that exclude a dose."""
         limit = self.safety.count_limit
         return [x for x in range(patients + 1) if limit and limit.excludes(x, patients)]
+
+    @cached_property
+    def _moves_by_counts(self) -> dict[int, list[int]] | None:
+        direction_decides = self.counts_suffice and type(self).propose is SteppingDesign.propose
+        return moves_by_counts(self, self.direction, self._tabulated_sizes()) if direction_decides else None
+
+    def figures(self, history: History, decision: Decision) -> list[Figure]:
+        moves = self._moves_by_counts
+        tables = [self.counts_table(lambda dlts, patients: moves[patients][dlts])] if moves else []
+        return [*super().figures(history, decision), *tables]
 
     def counts_table(self, direction_for: Callable[[int, int], int | None], caption: str = "") -> Table:
         """`direction_for` takes the DLTs and the patients at a dose."""
