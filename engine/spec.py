@@ -2,9 +2,10 @@
 
 import difflib
 from collections.abc import Iterable, Mapping, Sequence
+from copy import deepcopy
 from functools import cache
 from itertools import pairwise
-from typing import Annotated, Any, Self, cast
+from typing import Annotated, Any, Self, TypeVar, cast
 
 import numpy as np
 from pydantic import (
@@ -70,6 +71,9 @@ def unknown_name(kind: str, name: object, known: Iterable[str]) -> str:
     return f"Unknown {kind} {name!r}." + (f" The nearest known one is {nearest[0]!r}." if nearest else "")
 
 
+_AS_GIVEN = "_as_given"
+
+
 class Spec(BaseModel):
     model_config = ConfigDict(
         frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True, ignored_types=(cached_property,)
@@ -85,10 +89,57 @@ class Spec(BaseModel):
 
     @classmethod
     def read(cls, given: object) -> Self:
+        """The value that a mapping describes, or an `InputError` that names each field at fault."""
         try:
             return cls.model_validate(given)
         except ValidationError as error:
             raise InputError.of(explain(error.errors(), given)) from None
+
+    def _fill_in(self, derived: Mapping[str, Any]) -> None:
+        """Write in values derived from other fields, and remember what they replace, for `model_copy`."""
+        self.__dict__.setdefault(_AS_GIVEN, {name: getattr(self, name) for name in derived})
+        self.__dict__.update(derived)
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        """As if read from the original's input with these keys replaced: checked, and its defaults derived anew."""
+        if not update:
+            return super().model_copy(deep=deep)
+        keys = dict(zip(type(self).model_fields, _keys(type(self)), strict=True))
+        values = self.__dict__ | self.__dict__.get(_AS_GIVEN, {})
+        given = {keys[name]: values[name] for name in self.model_fields_set}
+        changes = {keys.get(name, name): value for name, value in update.items()}
+        return self.read((deepcopy(given) if deep else given) | changes)
+
+    def copy(self, **options: Any) -> Self:
+        """Pydantic's older name for `model_copy`."""
+        return self.model_copy(**options)
+
+    # Copies and pickles leave cached properties behind, which may be large and hold only for the original.
+
+    def _uncached(self) -> dict[str, Any]:
+        fields = type(self).model_fields
+        return {name: value for name, value in self.__dict__.items() if name in fields or name == _AS_GIVEN}
+
+    def __copy__(self) -> Self:
+        copied = super().__copy__()
+        object.__setattr__(copied, "__dict__", self._uncached())
+        return copied
+
+    def __deepcopy__(self, memo: dict[int, Any] | None = None) -> Self:
+        copied = self.__copy__()
+        copied.__dict__.update(deepcopy(self._uncached(), memo))
+        return copied
+
+    def __getstate__(self) -> dict[Any, Any]:
+        return super().__getstate__() | {"__dict__": self._uncached()}
+
+
+S = TypeVar("S", bound=Spec)
+
+
+def unchecked_copy(value: S, **changes: Any) -> S:
+    """Quicker than `model_copy`, for changes that are known to be valid and that no default depends on."""
+    return BaseModel.model_copy(value, update=changes)
 
 
 @cache

@@ -15,6 +15,7 @@ from app.parsing.dates import ORDERS, DateOrder, half_converted, orders_in
 from app.parsing.numbers import DecimalMark, Point, marks_in
 from app.parsing.text import Ambiguous, folded, quoted
 from engine import Design
+from engine.spec import unchecked_copy
 from engine.wording import listed
 
 _SUMMARY = re.compile(
@@ -56,7 +57,7 @@ class Reading:
         asked = {r.column for r in self.remarks if r.setting == f"columns.{r.column}"}
         names = {index: name for name, index in self.columns.items()}
         columns = {h: names.get(index) for index, h in enumerate(self.sheet.columns) if h not in asked}
-        return self.mapping.model_copy(update={"columns": columns, "sheet": self.sheet.name})
+        return unchecked_copy(self.mapping, columns=columns, sheet=self.sheet.name)
 
 
 def read_rows(design: Design, sheet: Sheet, mapping: ColumnMapping) -> Reading:

@@ -19,6 +19,7 @@ from app.recording.service import in_order_of_saving, save_patient
 from app.text import free_text
 from app.trials.record import TrialRecord
 from engine import InputError
+from engine.spec import unchecked_copy
 from engine.wording import counted
 
 STALE = "The trial's record, the file or its mapping has changed since the preview. Check the new preview."
@@ -102,7 +103,7 @@ def apply_plan(record: TrialRecord, plan: Plan, *, reason: str | None) -> Confir
     # The log prints the text of a key that ends in _digest, and this text is the whole file.
     record.append("file.imported", row=row, new=logged | {"content_ref": row.content_digest}, reason=reason)
     for step in in_order_of_saving(record, plan.changes, lambda step: (step.patient_id, step.entry)):
-        entry = step.entry.model_copy(update={"reason": reason}) if step.change.corrected else step.entry
+        entry = unchecked_copy(step.entry, reason=reason) if step.change.corrected else step.entry
         save_patient(record, step.patient_id, entry)
     for patient_id, sent in plan.refused_dlts.items():
         log_refusal(record, patient_id, sent)

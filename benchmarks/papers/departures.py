@@ -27,6 +27,7 @@ from engine.posterior.fit import RateFit
 from engine.posterior.importance_rates import Constraint
 from engine.review import TIE, Review, Verdict
 from engine.rules.safety import Limits
+from engine.spec import unchecked_copy
 
 
 def _closest_after_startup(design: SurfaceDesign, review: Review[RateFit]) -> int | None:
@@ -104,7 +105,7 @@ class PowerFromFewDraws(VaccineSchedules):
     @cached_property
     def _never_enough(self) -> VaccineSchedules:
         """Its plans hold the power at every size."""
-        return VaccineSchedules.read(self.to_dict()).model_copy(update={"power": 2.0})
+        return unchecked_copy(VaccineSchedules.read(self.to_dict()), power=2.0)
 
     def _plan(self, review: Review[VaccineFit]) -> Plan | None:
         if not (exact := self._never_enough._plan(review)):

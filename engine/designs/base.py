@@ -74,7 +74,7 @@ class Design(Spec):
     def _settle(self) -> Self:
         self._check_agents()
         # A stored design has every default written out, so a later change of default cannot alter a trial.
-        self.__dict__.update(self.defaults())
+        self._fill_in(self.defaults())
         self.check()
         return self
 

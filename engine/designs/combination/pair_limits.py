@@ -12,6 +12,7 @@ from engine.grid import dose_label
 from engine.patients import Patient
 from engine.review import TIE, Review
 from engine.rules.safety import Objection, overdose_objection
+from engine.spec import unchecked_copy
 from engine.wording import percent
 
 if TYPE_CHECKING:
@@ -28,7 +29,7 @@ def round_down(agent: Agent, wanted: float) -> float:
     if wanted >= high and agent.step is None:
         return high
     step = agent.step or 10.0 ** (floor(log10(high - low)) - 3)
-    return min(max(agent.model_copy(update={"step": step}).round_down(wanted), low), high)
+    return min(max(unchecked_copy(agent, step=step).round_down(wanted), low), high)
 
 
 def replaced(amounts: Amounts, agent: int, amount: float) -> Amounts:

@@ -15,6 +15,7 @@ from engine.review import Place, Review, Verdict
 from engine.rules.gates import finish, safety_gate, sample_size_gate, wait_for
 from engine.rules.safety import Objection, incoherence, overdose_objection, screened_out, steep_rise
 from engine.rules.stopping import PatientsAtDose
+from engine.spec import unchecked_copy
 from engine.wording import percent
 
 if TYPE_CHECKING:
@@ -26,7 +27,7 @@ _LANDMARKS = 5
 def stepped(agent: Agent) -> Agent:
     """Without a step of its own, a range is cut finely enough to lose nothing and still be readable."""
     low, high = agent.bounds
-    return agent if agent.step else agent.model_copy(update={"step": 10.0 ** (floor(log10(high - low)) - 4)})
+    return agent if agent.step else unchecked_copy(agent, step=10.0 ** (floor(log10(high - low)) - 4))
 
 
 def shown_doses(agent: Agent, history: History) -> list[float]:
