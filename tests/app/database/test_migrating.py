@@ -7,8 +7,9 @@ import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 from alembic.script import ScriptDirectory
-from sqlalchemy import text
+from sqlalchemy import select, text
 
+from app import clock
 from app.database.base import Base
 from app.database.connection import Database
 from app.database.migrating import (
@@ -20,6 +21,7 @@ from app.database.migrating import (
     upgrade,
 )
 from app.errors import Conflict
+from app.notifications.tables import Destination
 from app.settings import Settings
 from app.subjects import modules_named
 from app.work import Installation
@@ -111,3 +113,20 @@ def test_a_database_newer_than_the_code_is_refused(installation):
         connection.execute(text("UPDATE alembic_version SET version_num = '9999_future'"))
     with pytest.raises(Conflict, match="9999_future, which is newer"):
         migrate(installation.database)
+
+
+@pytest.mark.parametrize("kind", ["sqlite", "postgresql"])
+def test_those_who_were_mailed_safety_stops_are_mailed_holds(kind, request, tmp_path):
+    stops, signatures = ["trial.safety_stop"], ["decision.signed"]
+    with closing(Installation(empty_settings(kind, request, tmp_path))) as installation:
+        with changing_schema(installation.database) as connection:
+            upgrade(connection, "0005_simulations")
+        with installation.writing() as work:
+            for medium, events in (("email", stops), ("email", signatures), ("webhook", stops)):
+                work.session.add(
+                    Destination(kind=medium, address="", events=events, created_at=clock.now(), removed=False)
+                )
+        migrate(installation.database)
+        with installation.reading() as work:
+            stored = work.session.scalars(select(Destination.events).order_by(Destination.id)).all()
+    assert stored == [[*stops, "hold.raised"], signatures, stops]

@@ -204,7 +204,11 @@ def test_email_goes_over_starttls_and_holds_no_patient_data(site, admin, monkeyp
     for name, value in smtp.items():
         monkeypatch.setenv(f"DOSEPATH_SMTP_{name}", value)
     monkeypatch.setenv("SSL_CERT_FILE", certificate[1])
-    wanted = {"kind": "email", "address": "safety@example.org", "events": ["trial.safety_stop"]}
+    wanted = {
+        "kind": "email",
+        "address": "safety@example.org",
+        "events": ["trial.safety_stop", "hold.raised"],
+    }
     ok(admin.api.post("/notifications/destinations", json=wanted))
     site.trial().treat("1TTT")
     server = Controller(mailbox, "127.0.0.1", port, tls_context=certificate[0], require_starttls=True)
@@ -213,9 +217,11 @@ def test_email_goes_over_starttls_and_holds_no_patient_data(site, admin, monkeyp
         send_all(site)
     finally:
         server.stop()
-    [(recipients, letter)] = mailbox
+    alerted, (recipients, letter), stopped = mailbox
+    assert alerted[1]["Subject"] == stopped[1]["Subject"] == "[Dosepath] T1: Dosing is on hold"
+    assert "The advice trips an alert. Dose nobody until" in alerted[1].get_content()
     assert (recipients, letter["Subject"]) == (["safety@example.org"], "[Dosepath] T1: Safety stop")
-    assert not any(word in letter.get_content() for word in ("P1", "DLT", "mg"))
+    assert not any(word in sent.get_content() for _, sent in mailbox for word in ("P1", "DLT", "mg"))
 
 
 @pytest.mark.sqlite_only
