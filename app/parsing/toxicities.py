@@ -10,11 +10,11 @@ from engine.patients import Toxicity
 from engine.wording import toxicity_label
 
 _TOXICITY = re.compile(
-    r"(?P<term>.+?)(?:: ?|,? \(?grade ?|,? \(?g|(?P<bare>,? ))(?P<grade>[0-5])(?:[:, ]+\(?(?P<dlt>dlt))?\)?",
+    r"(?P<term>.+?)(?::\s*|,?\s+\(?(?:grade\s*|g)|(?P<bare>,?\s+))(?P<grade>[0-5])(?:[:,\s]+\(?(?P<dlt>dlt))?\)?",
     re.IGNORECASE,
 )
 # A grade within a term shows that two toxicities were joined by something other than a semicolon.
-_JOINED = re.compile(r"(?:grade|\bg|[: ])[0-5]\W*(?:dlt\W*)?(?:,|\band\b)", re.IGNORECASE)
+_JOINED = re.compile(r"(?:grade|\bg|[:\s])[0-5]\W*(?:dlt\W*)?(?:,|\band\b)", re.IGNORECASE)
 
 
 def read_toxicities(text: str, *, typed: bool = False) -> list[dict[str, Any]]:
@@ -23,8 +23,7 @@ def read_toxicities(text: str, *, typed: bool = False) -> list[dict[str, Any]]:
         return []
     if text.startswith("["):
         return [Toxicity.read(item).model_dump() for item in parse_json(text)]
-    parts = (" ".join(part.split()) if typed else part.strip() for part in re.split("[;\n]", text))
-    matches = [_TOXICITY.fullmatch(part[:200]) for part in parts if part]
+    matches = [_TOXICITY.fullmatch(part.strip()[:200]) for part in re.split("[;\n]", text) if part.strip()]
     found = [m for m in matches if m and (typed or not m["bare"]) and not _JOINED.search(m["term"])]
     if not found or len(found) < len(matches):
         raise ValueError(f"{quoted(text)} is not a list such as 'Nausea, grade 2; Rash, grade 3 (DLT)'.")

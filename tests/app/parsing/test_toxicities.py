@@ -11,6 +11,7 @@ typed_or_not = pytest.mark.parametrize("typed", [False, True])
     "text",
     [
         "Dry skin, grade 2; Rash, grade 3 (DLT)",
+        "Dry skin,\u00a0grade\u00a02; Rash  grade 3\u00a0(DLT)",
         "Dry skin: 2\nRash G3 dlt;",
         "Dry skin (grade 2); Rash (Grade 3, DLT)",
         '[{"term": "Dry skin", "grade": 2}, {"term": "Rash", "grade": 3, "dlt": true}]',
