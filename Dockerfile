@@ -2,6 +2,7 @@ FROM python:3.12-slim AS build
 WORKDIR /source
 COPY pyproject.toml constraints.txt README.md LICENSE NOTICE ./
 COPY app app
+COPY dosepath dosepath
 COPY engine engine
 COPY examples examples
 COPY migrations migrations

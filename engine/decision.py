@@ -78,6 +78,8 @@ class Accuracy(Result):
 
 
 class Decision(Result):
+    """What to do next and why, with the estimates at each dose and any alerts."""
+
     action: Action
     next: list[Assignment]
     selected: list[Dose]
@@ -89,4 +91,5 @@ class Decision(Result):
     accuracy: Accuracy
 
     def to_dict(self) -> dict[str, Any]:
+        """As JSON's own types, in the form that the REST API gives."""
         return self.model_dump(mode="json")

@@ -15,12 +15,15 @@ class Problem(NamedTuple):
 
 
 class InputError(ValueError):
+    """Bad input. Each of its `problems` has the field at fault and a sentence that says why."""
+
     def __init__(self, field: str, message: str, *others: Problem) -> None:
         super().__init__(field, message, *others)
         self.problems = [Problem(field, message), *others]
 
     @classmethod
     def of(cls, problems: Iterable[Problem]) -> Self:
+        """One error for all these problems, of which there must be at least one."""
         first, *others = problems
         return cls(first.field, first.message, *others)
 

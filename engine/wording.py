@@ -13,6 +13,7 @@ def toxicity_label(term: str, grade: int, dlt: bool) -> str:
 
 
 def percent(probability: float) -> str:
+    """To one decimal, and never 0% or 100% for a chance that is not."""
     if 0 < probability < 0.0005:
         return "<0.1%"
     if 0.9995 <= probability < 1:

@@ -29,6 +29,7 @@ def build() -> typer.Typer:
 
 
 def main(arguments: list[str] | None = None) -> None:
+    """The `dosepath` command, on these arguments or else on those of the process."""
     try:
         build()(arguments, prog_name="dosepath")
     except InputError as error:

@@ -141,6 +141,7 @@ async def _background_work(app: FastAPI) -> AsyncIterator[None]:
 
 
 def create_app(installation: Installation) -> FastAPI:
+    """The pages and the REST API of this installation, as an ASGI application."""
     app = _Application(
         title="Dosepath",
         version=__version__,

@@ -112,6 +112,7 @@ class Design(Spec):
         }
 
     def default_threshold(self, rule: str) -> float:
+        """The DLT rate that this safety rule takes for too toxic, unless the user gives one."""
         return self.target
 
     def check(self) -> None:
@@ -127,17 +128,20 @@ class Design(Spec):
                 raise InputError(f"stopping.{index}.rule", "This rule needs a design with a target interval.")
 
     def require_one_per_level(self, field: str, values: Sequence[object], agent: int = 0) -> None:
+        """Raise InputError unless the field has a value for each dose of that drug."""
         levels = self.grid.shape[agent]
         if len(values) != levels:
             raise InputError(field, f"Needs one value for each of the {levels} doses, not {len(values)}.")
 
     def to_dict(self) -> dict[str, Any]:
+        """As JSON's own types, with every default written out. `load_design` reads it back."""
         return self.model_dump(mode="json")
 
     # Its doses and patients
 
     @cached_property
     def grid(self) -> Grid:
+        """The doses as numbered cells, with their order, amounts and labels."""
         return Grid(self.agents)
 
     def _start_levels(self) -> tuple[int, ...]:
@@ -146,10 +150,12 @@ class Design(Spec):
 
     @cached_property
     def start_cell(self) -> int:
+        """The cell of the starting dose."""
         return self.grid.cell_at(*self._start_levels()) or 0
 
     @property
     def group_names(self) -> tuple[Name, ...]:
+        """The populations or schedules to which patients belong, if there are several."""
         return ()
 
     @property
@@ -159,10 +165,12 @@ class Design(Spec):
 
     @property
     def response_window(self) -> float | None:
+        """The days that a response may take to show, where responses are recorded."""
         return None
 
     @property
     def target_interval(self) -> tuple[float, float] | None:
+        """The DLT rates that count as on target, where the design has such an interval."""
         return None
 
     @property
@@ -185,9 +193,11 @@ class Design(Spec):
         return patient if patient.score is None else patient._replace(score=None)
 
     def history(self, patients: Sequence[Patient] = ()) -> History:
+        """These admitted patients, tallied and divided into this design's cohorts."""
         return History(self.grid.size, self.cohort_size, patients, self.cohorts_share_dose)
 
     def places_left(self, history: History) -> int:
+        """How many more evaluable patients the sample size allows."""
         return max(self.max_patients - len(history.patients), 0)
 
     def public_dose(self, place: Place) -> dict[str, Any]:
@@ -213,10 +223,12 @@ class Design(Spec):
 
     @cached_property
     def safety_rules(self) -> list[LowestTooToxic]:
+        """The stopping rules that end the trial with no dose selected."""
         return [rule for rule in self.stopping if isinstance(rule, LowestTooToxic)]
 
     @cached_property
     def completion_rules(self) -> list[CompletionRule]:
+        """The stopping rules that end the trial early with a selection."""
         return [rule for rule in self.stopping if isinstance(rule, CompletionRule)]
 
     @abstractmethod
@@ -240,6 +252,7 @@ class Design(Spec):
         return [place for place in self.select(review) if not self.is_nil(place)]
 
     def is_nil(self, place: Place) -> bool:
+        """Whether every drug's amount is 0."""
         return bool(self.agents) and not any(place.amounts or self.grid.amounts[place.cell])
 
     def why_selected(self, review: Review[Any], place: Place) -> str:
@@ -257,9 +270,11 @@ class Design(Spec):
     # What it shows
 
     @abstractmethod
-    def summarise(self, review: Review[Any]) -> list[DoseSummary]: ...
+    def summarise(self, review: Review[Any]) -> list[DoseSummary]:
+        """The counts and estimates at each dose, for `Decision.doses`."""
 
     def details(self, review: Review[Any]) -> dict[str, Any]:
+        """The design's own figures, for `Decision.details`."""
         return {}
 
     @abstractmethod

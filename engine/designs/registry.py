@@ -9,6 +9,8 @@ from typing import Any, get_args
 
 from engine import designs
 from engine.designs.base import Design, Family
+from engine.errors import InputError
+from engine.spec import unknown_name
 
 _ENGINE = Path(__file__).parent.parent
 # A wheel carries the examples inside the package; a checkout keeps them at its top.
@@ -17,6 +19,7 @@ _EXAMPLES = _ENGINE / "examples" if (_ENGINE / "examples").is_dir() else _ENGINE
 
 @cache
 def design_types() -> dict[str, type[Design]]:
+    """Each design's class by its `type`, in order of family and name."""
     found: dict[str, type[Design]] = {}
     for module in pkgutil.walk_packages(designs.__path__, f"{designs.__name__}."):
         for value in vars(import_module(module.name)).values():
@@ -29,5 +32,9 @@ def design_types() -> dict[str, type[Design]]:
 
 
 def example(design_type: str) -> dict[str, Any]:
-    document: dict[str, Any] = json.loads((_EXAMPLES / f"{design_type}.json").read_text(encoding="utf-8"))
+    """A complete design of this type, as a new mapping that may be changed and loaded."""
+    path = _EXAMPLES / f"{design_type}.json"
+    if not path.is_file():
+        raise InputError("type", unknown_name("design type", design_type, design_types()))
+    document: dict[str, Any] = json.loads(path.read_text(encoding="utf-8"))
     return document

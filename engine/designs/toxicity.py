@@ -26,6 +26,8 @@ from engine.wording import counted, percent
 
 
 class ToxicityDesign(Design):
+    """Any rule on DLTs at fixed doses."""
+
     # True where the design's own rules read only the counts at each dose and the last cohort's outcomes.
     counts_suffice: ClassVar[bool] = False
 

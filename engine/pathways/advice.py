@@ -30,6 +30,7 @@ _VERBS = {
 
 class Report(Result):
     def to_dict(self) -> dict[str, Any]:
+        """As JSON's own types."""
         return self.model_dump(mode="json")
 
 

@@ -31,6 +31,8 @@ class ExtremePath(Result):
 
 
 class ExtremePaths(Report):
+    """The whole trial if nobody has a DLT, and if everybody has."""
+
     start: Advice
     no_dlt: ExtremePath
     all_dlt: ExtremePath
@@ -40,6 +42,7 @@ class ExtremePaths(Report):
 
 
 def extreme_paths(design: Design) -> ExtremePaths:
+    """Follow the design from its start with no DLT and with all DLTs, and warn of what looks wrong."""
     empty = design.history()
     supposer, response = Supposer(design, empty), True if "response" in design.outcomes else None
     start = consult(design, empty)

@@ -46,6 +46,7 @@ class PendingOutcomes(Report):
 
 
 def pending_outcomes(design: Design, patients: Patients | History) -> PendingOutcomes:
+    """The advice for each way in which the pending patients could turn out, and whether it differs."""
     history = as_history(design, patients)
     now, supposer, sets = (
         consult(design, history),

@@ -33,6 +33,8 @@ class Path(Result):
 
 
 class Pathways(Report):
+    """The advice now and after each result of the next cohorts, as a tree and as a table of paths."""
+
     cohorts: int
     now: Advice
     tree: list[Branch]

@@ -63,6 +63,7 @@ class Layout:
         return [[*group, *levels] for group in groups for levels in self._levels]
 
     def band(self, amounts: Sequence[float]) -> int:
+        """Where these amounts are counted, on ranges that are cut into bands."""
         slot = 0
         for agent, given in zip(self._design.agents, amounts, strict=True):
             low, high = agent.bounds

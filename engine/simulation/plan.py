@@ -75,6 +75,7 @@ class Simulation:
         self.chunk_count = -(-trials // self._chunk_size)
 
     def to_dict(self) -> dict[str, Any]:
+        """The arguments that make this simulation, as JSON's own types."""
         return {
             "design": self.design.to_dict(),
             "scenario": self.scenario.to_dict(),
@@ -95,6 +96,7 @@ class Simulation:
         return self.stage.run(index, Streams(self.seed), watch)
 
     def tally(self, chunk: Chunk) -> Tally:
+        """Run the chunk's trials in this process."""
         streams, indices = Streams(self.seed), range(chunk.first, chunk.first + chunk.trials)
         return measure(self._truth, self._curve, [self.stage.run(index, streams) for index in indices])
 

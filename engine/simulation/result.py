@@ -73,6 +73,8 @@ class Dimension(Result):
 
 
 class SimulationResult(Measures):
+    """A design's operating characteristics under one scenario, with their Monte Carlo errors."""
+
     design: str
     scenario: str | None
     trials: int
@@ -86,6 +88,7 @@ class SimulationResult(Measures):
     true_curve: list[list[float]] | None = Field(description="Pairs of amounts along the true MTD curve.")
 
     def to_dict(self) -> dict[str, Any]:
+        """As JSON's own types."""
         return self.model_dump(mode="json")
 
 

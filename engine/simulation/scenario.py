@@ -145,6 +145,7 @@ class Scenario(Spec):
         return self
 
     def to_dict(self) -> dict[str, Any]:
+        """As JSON's own types. `load_scenario` reads it back."""
         return self.model_dump(mode="json")
 
 

@@ -53,6 +53,7 @@ class Tally(Result):
     sizes: dict[int, int] = Field(default_factory=dict)
 
     def merged(self, other: "Tally") -> "Tally":
+        """This tally followed by the other. Merge in the chunks' order, for the same result to the last bit."""
         shared = {name: own.merged(other.moments[name]) for name, own in self.moments.items() if other.chunks}
         return Tally(
             chunks=self.chunks + other.chunks,
@@ -63,8 +64,10 @@ class Tally(Result):
         )
 
     def to_dict(self) -> dict[str, Any]:
+        """As JSON's own types."""
         return self.model_dump(mode="json")
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> Self:
+        """Read back what `to_dict` gave. An empty mapping is a tally of no trials."""
         return cls.model_validate(stored)

@@ -1,5 +1,6 @@
 """The wheel, built from the files that the Dockerfile copies, serves from outside the checkout."""
 
+import os
 import re
 import shutil
 import subprocess
@@ -27,7 +28,8 @@ def copy_as_the_dockerfile_does(source):
                 shutil.copy(ROOT / name, source / target)
 
 
-def test_an_installed_wheel_serves(tmp_path):
+@pytest.fixture
+def installed(tmp_path):
     source, installed = tmp_path / "source", tmp_path / "installed"
     copy_as_the_dockerfile_does(source)
     subprocess.run([sys.executable, "-m", "hatchling", "build", "-t", "wheel"], cwd=source, check=True)
@@ -35,6 +37,22 @@ def test_an_installed_wheel_serves(tmp_path):
     # The wheel is pure Python, so unpacking it installs it. Its libraries are this environment's.
     shutil.unpack_archive(wheel, installed, "zip")
     shutil.rmtree(source)
+    return installed
+
+
+def test_an_installed_wheel_is_a_typed_library(installed, tmp_path):
+    program = (
+        "import dosepath as d; print(d.__file__, d.decide(d.load_design(d.example('boin')), '1NNN').action)"
+    )
+    environment = os.environ | {"PYTHONPATH": str(installed)}
+    printed = subprocess.check_output(
+        [sys.executable, "-c", program], cwd=tmp_path, env=environment, text=True
+    )
+    assert printed == f"{installed / 'dosepath' / '__init__.py'} escalate\n"
+    assert {marker.parent.name for marker in installed.glob("*/py.typed")} == {"app", "dosepath", "engine"}
+
+
+def test_an_installed_wheel_serves(installed, tmp_path):
     (entry_points,) = installed.glob("*.dist-info/entry_points.txt")
     module, function = re.search(r"^dosepath = (.+):(.+)$", entry_points.read_text(), re.MULTILINE).groups()
     command = f"import {module} as m; print(m.__file__); m.{function}()"

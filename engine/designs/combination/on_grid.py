@@ -15,6 +15,8 @@ from engine.wording import percent
 
 
 class GridDesign(ToxicityDesign):
+    """Two drugs, each at fixed doses."""
+
     family: ClassVar[Family] = "Two agents on a grid"
     agent_counts: ClassVar[tuple[int, ...]] = (2,)
 

@@ -44,6 +44,8 @@ def max_step_field(default: float) -> Any:
 
 
 class PairedDesign(Design):
+    """Two drugs, with patients treated in pairs."""
+
     family: ClassVar[Family] = "Two agents on continuous ranges"
     agent_counts: ClassVar[tuple[int, ...]] = (2,)
     dose_kinds: ClassVar[tuple[Literal["doses", "range"], ...]] = ("range",)

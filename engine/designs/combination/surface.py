@@ -48,6 +48,8 @@ def selection_field(default: Selection) -> Any:
 
 
 class SurfaceDesign(GridDesign, LateOnsetDesign):
+    """Two drugs on a grid, with a fitted dose-toxicity surface."""
+
     # The setting `select` has the name of a method, so it is held under another.
     model_config = ConfigDict(serialize_by_alias=True)
     default_stopping: ClassVar[tuple[Rule, ...]] = (LowestTooToxic(probability=0.975, min_patients=6),)

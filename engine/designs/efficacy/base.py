@@ -25,6 +25,8 @@ Groups = Annotated[tuple[Name, ...], Field(min_length=2, max_length=12), AfterVa
 
 
 class EfficacyDesign(Design):
+    """Chooses doses on both toxicity and response."""
+
     target: Probability = Field(
         title="Highest acceptable DLT rate", description="As a proportion, such as 0.3."
     )

@@ -32,6 +32,8 @@ _ROUGH_INTEGRAL = 0.01
 
 
 class PopulationDesign(Design):
+    """Finds a dose for each of several populations."""
+
     family: ClassVar[Family] = "Several populations"
     default_safety: ClassVar[dict[str, Any]] = {"count_limit": {}}
 

@@ -12,6 +12,8 @@ from engine.wording import percent
 
 
 class ModelBasedDesign(LateOnsetDesign):
+    """One drug, with a fitted dose-toxicity curve."""
+
     counts_suffice: ClassVar[bool] = True
     family: ClassVar[Family] = "One agent, model-based"
     default_stopping: ClassVar[tuple[Rule, ...]] = (LowestTooToxic(),)

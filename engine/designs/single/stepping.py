@@ -40,6 +40,8 @@ def count_range(counts: list[int], patients: int) -> str:
 
 
 class SteppingDesign(RuleBasedDesign):
+    """One drug, a level at a time. A design supplies `direction`."""
+
     counts_suffice: ClassVar[bool] = True
     family: ClassVar[Family] = "One agent, rule-based"
     default_safety: ClassVar[dict[str, Any]] = {"count_limit": {}}
