@@ -69,9 +69,6 @@ class Withdrawn:
     # A patient whose record leaves the order open is then taken to have been dosed first.
     lenient: bool
 
-    def at(self, slot: Slot) -> "Withdrawn":
-        return replace(self, slot=slot)
-
     def excuses(self, patient: Patient) -> bool:
         if self.kept_for not in (None, patient.id.casefold()) or not self.slot.takes(patient.given):
             return False

@@ -1,6 +1,7 @@
 """What a version of a patient does. One for whom no slot was shown raises a hold."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from app.conduct.core import holds
 from app.conduct.core.allocation import Withdrawn
@@ -37,8 +38,13 @@ def check_order(state: State, last_treated: Sequence[str]) -> None:
         newest = next(p for p in arrivals if p.counts and p.given.same_queue(last.given))
         under = state.arrived_under[newest.id]
         misplaced = last.entered_seq <= under and last.given.dose and not newest.given.takes(last.given)
-        if misplaced and (last.id, under) not in state.disorders:
-            state.disorders.add((last.id, under))
+        # Once signed for, it returns when the dose that the design overlooks gains a DLT.
+        if (
+            misplaced
+            and (disorder := (last.id, under, len(state.observed.dlts_at(newest.given))))
+            not in state.disorders
+        ):
+            state.disorders.add(disorder)
             state.raised.append(holds.out_of_order(state.design, newest, last))
 
 
@@ -63,12 +69,15 @@ def _judge_arrival(state: State, patient: Patient) -> None:
     state.expected[patient.id] = expected
     state.arrived_under[patient.id] = state.grounds.since if state.grounds else 0
     if any(slot.takes(given) for slot in expected):
-        # The trial has moved on: whoever now turns up at an earlier dose is out of order.
-        state.withdrawn = [shut for shut in state.withdrawn if not shut.slot.same_queue(given)]
+        # The trial has moved on: whoever now turns up at an earlier dose needs a date to show for it.
+        state.withdrawn = [
+            replace(shut, on=shut.on or patient.on, lenient=False) if shut.slot.same_queue(given) else shut
+            for shut in state.withdrawn
+        ]
     elif excuse := _excuse(state, patient):
         state.expected[patient.id] = [excuse.slot]
         state.withdrawn.remove(excuse)
-        state.withdrawn += [excuse.at(left) for left in remaining([excuse.slot], [given])]
+        state.withdrawn += [replace(excuse, slot=left) for left in remaining([excuse.slot], [given])]
         if excuse.by_signature:
             state.unseen.append(holds.given_when(state.design, patient, holds.UNKNOWN_TO_SIGNER))
     elif not expected and wants_advice(state, patient):

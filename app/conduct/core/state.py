@@ -26,7 +26,7 @@ class State:
     expected: dict[str, list[Slot]] = field(default_factory=dict)
     # The entry of the decision under which each arrived, and the disorders that have raised a hold.
     arrived_under: dict[str, int] = field(default_factory=dict)
-    disorders: set[tuple[str, int]] = field(default_factory=set)
+    disorders: set[tuple[str, int, int]] = field(default_factory=set)
     advice: Advice | None = None
     # The changes that the advice has not taken in, and the holds that they raise when it does.
     news: list[Literal["arrival", "toxicity", "other"]] = field(default_factory=list)

@@ -419,6 +419,13 @@ def test_a_shut_slot_is_used_once_and_not_after_the_trial_has_moved_on(first):
     assert [hold.patients for hold in trial.answer.holds if hold.kind == "off_the_decision"] == [("Y",)]
 
 
+def test_a_date_excuses_a_patient_after_the_trial_has_moved_on():
+    trial = withdrawn_on_day_five("arrivals")
+    trial.deliver([("X", {"dose": 10, "treated_on": day(30)})])
+    trial.deliver([("Y", {"dose": 20, "treated_on": day(4)})])
+    assert trial.holds == []
+
+
 def test_a_shut_reservation_excuses_only_its_own_patient():
     for who, kinds in (("A", []), ("B", ["off_the_decision"])):
         trial = after("1NNN 2??")

@@ -235,6 +235,8 @@ def test_a_cohort_dated_before_the_last_is_held_once():
     trial.approve()
     trial.deliver([("D", {"dlt": False})])
     assert trial.holds == []
+    trial.deliver([("D", {"dlt": True})])
+    assert trial.kinds[0] == "off_the_decision"
 
 
 def test_a_patient_who_counts_again_after_being_replaced():
