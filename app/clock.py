@@ -1,3 +1,5 @@
+"""The present, and how dates and times are written."""
+
 from datetime import UTC, date, datetime
 
 
@@ -7,3 +9,12 @@ def now() -> datetime:
 
 def today() -> date:
     return now().date()
+
+
+def written_date(day: date | str) -> str:
+    """With the month in letters, which no country misreads."""
+    return f"{date.fromisoformat(day) if isinstance(day, str) else day:%d %b %Y}"
+
+
+def written_time(moment: datetime) -> str:
+    return f"{moment:%d %b %Y, %H:%M} UTC"

@@ -2,13 +2,10 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
-from typing import Annotated
 
-from fastapi import Depends, Request
 from starlette.datastructures import UploadFile
 
-from app.accounts.throttle import TooMany
-from app.errors import Conflict
+from app.errors import Conflict, TooMany
 from app.parsing.numbers import typed_number
 from engine import InputError
 
@@ -50,14 +47,3 @@ class Form:
             self.errors[""] = str(error)
         except TooMany as error:
             self.errors[""], self.throttled = str(error), error
-
-
-async def _posted(request: Request) -> Form:
-    items = (await request.form()).multi_items()
-    return Form(
-        {name: value for name, value in items if isinstance(value, str)},
-        {name: value for name, value in items if isinstance(value, UploadFile)},
-    )
-
-
-Posted = Annotated[Form, Depends(_posted)]

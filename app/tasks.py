@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Callable, Hashable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import copy_context
 from threading import Event, Lock, Thread
 
@@ -49,3 +49,17 @@ def in_background(name: str, loop: Callable[[Event], None]) -> Iterator[None]:
     finally:
         stopping.set()
         thread.join()
+
+
+def repeated(name: str, seconds: float, step: Callable[[Event], None]) -> AbstractContextManager[None]:
+    """In the background, run `step` at once and then after each pause, whether or not it failed."""
+
+    def loop(stopping: Event) -> None:
+        while not stopping.is_set():
+            try:
+                step(stopping)
+            except Exception:
+                log.exception("The sweep of %s failed", name)
+            stopping.wait(seconds)
+
+    return in_background(name, loop)

@@ -1,6 +1,6 @@
 """The running installation, and one transaction within it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Literal, TypeVar, cast
@@ -37,8 +37,10 @@ VISITOR = Actor("(visitor)", "web")
 
 
 class Installation:
-    def __init__(self, settings: Settings) -> None:
-        self.settings = settings
+    """Make one with `app.assembly.new_installation`, which knows the listeners."""
+
+    def __init__(self, settings: Settings, listeners: Sequence[Callable[..., None]]) -> None:
+        self.settings, self.listeners = settings, listeners
         self.database = Database(settings)
         self.tasks = Tasks()
         self.recent = Recent()

@@ -14,6 +14,8 @@ from pathlib import Path
 from openpyxl import Workbook
 
 from app.accounts.users import as_actor, create_user
+from app.assembly import new_installation
+from app.conduct.life_cycle import activate
 from app.database.migrating import migrate
 from app.imports.planning import plan_import
 from app.imports.previews import preview
@@ -21,9 +23,8 @@ from app.imports.uploads import new_upload
 from app.patients.entry import PatientEntry
 from app.recording.service import save_patient
 from app.settings import Settings
-from app.subjects import modules_named
 from app.trials.members import open_trial
-from app.trials.service import activate, create_trial
+from app.trials.service import create_trial
 from app.work import Actor, Installation
 from benchmarks.timing import median_ms, report
 from engine import load_design
@@ -117,11 +118,10 @@ def measure(installation: Installation) -> list[bool]:
 
 
 def main() -> None:
-    modules_named("tables")
     with (
         tempfile.TemporaryDirectory() as folder,
         closing(
-            Installation(Settings(data_dir=Path(folder), database_url=None, refit_wait_seconds=120))
+            new_installation(Settings(data_dir=Path(folder), database_url=None, refit_wait_seconds=120))
         ) as opened,
     ):
         migrate(opened.database)

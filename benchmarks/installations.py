@@ -12,14 +12,15 @@ from sqlalchemy import func, literal, select, text, true
 from app.access.tokens import create_token
 from app.accounts.sign_ins import start_sign_in
 from app.accounts.users import as_actor, create_user
+from app.conduct.life_cycle import activate
 from app.conduct.refits import refit
 from app.database.base import Base
 from app.exports.backup import reset_sequence
-from app.ledger.tables import recorded_tables
 from app.patients.entry import PatientEntry
 from app.recording.service import save_patient
+from app.tables import RECORDED
 from app.trials.members import open_trial
-from app.trials.service import activate, create_trial
+from app.trials.service import create_trial
 from app.web.guards import COOKIE
 from app.work import OPERATOR, Installation
 from engine import load_design
@@ -68,7 +69,7 @@ def copy_trial(installation: Installation, trials: int) -> None:
     """On PostgreSQL, copy the only trial to T2, T3 and so on. The copies keep its hashes, so do not verify."""
     numbers = func.generate_series(2, trials).table_valued("number").render_derived()
     owners = {"chains": "id", "trials": "id", "audit_entries": "chain_id", "texts": "chain_id"}
-    owners |= {table.__tablename__: "trial_id" for table in recorded_tables()}
+    owners |= {table.__tablename__: "trial_id" for table in RECORDED}
     with installation.database.writer.begin() as connection:
         # Checking each copy's foreign key would take most of the time.
         connection.execute(text("SET LOCAL session_replication_role = replica"))

@@ -7,7 +7,9 @@ from contextlib import closing
 from pathlib import Path
 
 from app.accounts.users import as_actor, create_user
+from app.assembly import new_installation
 from app.audit.verification import verify
+from app.conduct.life_cycle import activate
 from app.database.migrating import migrate
 from app.exports.datasets import export_dataset
 from app.patients.entry import PatientEntry
@@ -15,7 +17,7 @@ from app.recording.service import save_patient
 from app.reports.issuing import issue_report
 from app.settings import Settings
 from app.trials.members import open_trial
-from app.trials.service import activate, create_trial
+from app.trials.service import create_trial
 from app.work import Actor, Installation
 from benchmarks.timing import median_ms, report
 from engine import load_design
@@ -67,7 +69,7 @@ def _measure(installation: Installation) -> bool:
 def main() -> int:
     with tempfile.TemporaryDirectory() as folder:
         settings = Settings(data_dir=Path(folder), database_url=None, refit_wait_seconds=600)
-        with closing(Installation(settings)) as installation:
+        with closing(new_installation(settings)) as installation:
             return 0 if _measure(installation) else 1
 
 

@@ -17,6 +17,7 @@ from pathlib import Path
 
 from sqlalchemy import text
 
+from app.assembly import new_installation
 from app.database.migrating import migrate
 from app.settings import Settings
 from app.work import Installation
@@ -115,7 +116,7 @@ def main() -> bool:
     try:
         with tempfile.TemporaryDirectory() as folder:
             settings = Settings(data_dir=Path(folder), database_url=cluster.url(cluster.new_database()))
-            with closing(Installation(settings)) as installation:
+            with closing(new_installation(settings)) as installation:
                 headers = load(installation, options.trials).headers
             with Server(settings, "--workers", options.workers, DOSEPATH_WARM_KERNELS="true") as server:
                 return all(measure(server.port, server.process.pid, headers, options.trials, options.seconds))

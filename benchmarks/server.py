@@ -8,9 +8,9 @@ import time
 from contextlib import closing
 from pathlib import Path
 
+from app.assembly import new_installation
 from app.database.migrating import migrate
 from app.settings import Settings
-from app.work import Installation
 from benchmarks.installations import Client, Server, Statistician, percentile_95
 from benchmarks.timing import report
 
@@ -46,7 +46,7 @@ def compiled_files(folder: Path) -> dict[Path, int]:
 
 def main(folder: Path) -> bool:
     settings, cache = Settings(data_dir=folder / "data", database_url=None), folder / "kernels"
-    with closing(Installation(settings)) as installation:
+    with closing(new_installation(settings)) as installation:
         migrate(installation.database)
         statistician = Statistician(installation)
         statistician.run_trial("T1", patients=9)

@@ -5,10 +5,10 @@ from typing import Literal
 from alembic import context
 from sqlalchemy import Connection
 
-from app.database.base import Base, UtcDateTime
+from app.database.base import UtcDateTime
 from app.database.connection import Database
 from app.settings import Settings
-from app.subjects import modules_named
+from app.tables import METADATA
 
 
 def render_item(kind: str, item: object, _: object) -> str | Literal[False]:
@@ -17,10 +17,7 @@ def render_item(kind: str, item: object, _: object) -> str | Literal[False]:
 
 
 def run(connection: Connection) -> None:
-    modules_named("tables")
-    context.configure(
-        connection, target_metadata=Base.metadata, render_item=render_item, transactional_ddl=True
-    )
+    context.configure(connection, target_metadata=METADATA, render_item=render_item, transactional_ddl=True)
     with context.begin_transaction():
         context.run_migrations()
 

@@ -7,10 +7,10 @@ import pytest
 from argon2 import PasswordHasher
 
 from app.accounts import credentials
+from app.assembly import new_installation
 from app.database.migrating import migrate
 from app.settings import Settings
 from app.web.server import create_app
-from app.work import Installation
 from tests.people import Site
 from tests.postgres import Cluster, find_binaries
 
@@ -47,7 +47,7 @@ def cluster():
 
 
 def _migrated(settings):
-    with closing(Installation(settings)) as installation:
+    with closing(new_installation(settings)) as installation:
         migrate(installation.database)
 
 
@@ -89,7 +89,7 @@ def pytest_collection_modifyitems(items):
 
 @pytest.fixture
 def installation(settings):
-    with closing(Installation(settings)) as opened:
+    with closing(new_installation(settings)) as opened:
         yield opened
 
 

@@ -8,9 +8,9 @@ from sqlalchemy import func, select
 
 from app import clock
 from app.accounts.users import as_actor
-from app.audit.contents import all_recorded_tables
 from app.conduct import amendments, decisions, reservations
-from app.recommendations.currency import current_recommendation
+from app.conduct.currency import current_recommendation
+from app.tables import RECORDED
 from app.trials.members import open_trial
 from engine import load_design
 from engine.designs.registry import example
@@ -54,7 +54,7 @@ def full_trial(site, code="T1"):
 
 def _fill_other_tables(record):
     """So that a table added later is tested without a change here."""
-    for table in all_recorded_tables():
+    for table in RECORDED:
         if not record.work.session.scalar(select(func.count()).where(table.trial_id == record.chain_id)):
             values = {name: _sample(record, name, mapped) for name, mapped in table.__annotations__.items()}
             record.append("sample.stored", row=table(**values))

@@ -1,12 +1,10 @@
 """Limits on guessing. A guess is counted in the database before it is checked, so parallel ones gain nothing."""
 
 import ipaddress
-import math
 import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
-from http import HTTPStatus
 from typing import Self
 
 from sqlalchemy import delete, select, update
@@ -14,26 +12,15 @@ from sqlalchemy import delete, select, update
 from app import clock
 from app.accounts.credentials import new_secret, secret_hash
 from app.accounts.tables import Attempt
-from app.errors import Refusal
+from app.errors import TooMany
 from app.ledger.chain import installation_ledger
 from app.work import Work
-from engine.wording import counted
 
 WINDOW = timedelta(minutes=15)
 LOGGED_PER_DAY = 20
 
 # A password hash takes 64 MB, and a guess that is being checked counts as a wrong one.
 _checking = threading.BoundedSemaphore(2)
-
-
-class TooMany(Refusal):
-    status = HTTPStatus.TOO_MANY_REQUESTS
-
-    def __init__(self, sentence: str, wait: timedelta) -> None:
-        seconds = max(1, math.ceil(wait.total_seconds()))
-        pause = counted(seconds, "second") if seconds <= 60 else counted(math.ceil(seconds / 60), "minute")
-        super().__init__(f"{sentence} Try again in {pause}.")
-        self.headers = {"Retry-After": str(seconds)}
 
 
 def _prefix(name: str) -> str:

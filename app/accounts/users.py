@@ -10,7 +10,7 @@ from app import clock
 from app.accounts import challenges, throttle
 from app.accounts.credentials import hash_password, password_matches
 from app.accounts.tables import Identity, User
-from app.errors import NotFound
+from app.errors import NotFound, TooMany
 from app.ledger.chain import installation_ledger
 from app.text import free_text
 from app.work import Actor, Channel, Work
@@ -79,7 +79,7 @@ def create_user(
 
 
 # For a transaction about to begin: the password that came with its request, and whether it is right.
-_checked: WeakKeyDictionary[Work, tuple[str, bool | throttle.TooMany]] = WeakKeyDictionary()
+_checked: WeakKeyDictionary[Work, tuple[str, bool | TooMany]] = WeakKeyDictionary()
 
 
 def check_password_ahead(work: Work, password: str, *, refusal: str) -> None:
@@ -97,7 +97,7 @@ def check_password_ahead(work: Work, password: str, *, refusal: str) -> None:
     limits = [throttle.Limit.on(actor.name, "own password", allowed=10, cleared_by_success=True)]
     try:
         _checked[work] = password, throttle.attempt(work, limits, is_right, refusal, subject=actor.name)
-    except throttle.TooMany as error:
+    except TooMany as error:
         _checked[work] = password, error
 
 
@@ -114,7 +114,7 @@ def reauthenticate(work: Work, password: str) -> None:
     if offered != password:
         # No request brought this password, so nobody is guessing: the caller is the demo or a script.
         verdict = bool(password) and password_matches(own_user(work).password_hash, password)
-    if isinstance(verdict, throttle.TooMany):
+    if isinstance(verdict, TooMany):
         raise verdict
     if not verdict:
         raise InputError("password", "That is not your password, so nothing was signed or changed.")

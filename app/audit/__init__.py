@@ -1,0 +1,1 @@
+"""Verifying the record, redacting it and putting its log into words."""

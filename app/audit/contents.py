@@ -10,8 +10,8 @@ from sqlalchemy import select
 from sqlalchemy.orm import InstrumentedAttribute, Session
 
 from app.ledger.chain import Row, Tip
-from app.ledger.tables import AuditEntry, Chain, Recorded, StoredText, recorded_tables
-from app.subjects import modules_named
+from app.ledger.tables import AuditEntry, Chain, Recorded, StoredText
+from app.tables import RECORDED
 from app.trials.record import TrialRecord
 from app.trials.tables import Trial
 from app.work import Installation
@@ -34,12 +34,6 @@ class Contents:
 
     def rows_of(self, table: type[Row]) -> list[Row]:
         return [row for row in self.rows if isinstance(row, table)]
-
-
-def all_recorded_tables() -> list[type[Recorded]]:
-    """Whether or not their subjects have been imported yet."""
-    modules_named("tables")
-    return recorded_tables()
 
 
 @contextmanager
@@ -74,7 +68,7 @@ def read_contents(session: Session, chain_id: int) -> Contents:
         seed=trial.seed if trial else None,
         entries=read(AuditEntry, AuditEntry.chain_id),
         texts=list(session.scalars(select(StoredText).where(StoredText.chain_id == chain_id))),
-        rows=[row for table in all_recorded_tables() for row in read(table, table.trial_id)],
+        rows=[row for table in RECORDED for row in read(table, table.trial_id)],
         unreadable=unreadable,
     )
 

@@ -4,14 +4,13 @@ from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 from app.audit.contents import Contents
-from app.conduct.tables import DoseDecision, Signature
+from app.conduct.tables import DoseDecision, Recommendation, Signature
 from app.ledger.entries import row_texts, text_digests
 from app.ledger.hashing import GENESIS, digest, entry_hash, row_hash, text_digest
 from app.ledger.tables import AuditEntry
-from app.recommendations.tables import Recommendation
+from app.trials.service import IMPORT
 
 REDACTION = "text.redacted"
-IMPORT = "trial.imported"
 
 
 class Fault(NamedTuple):

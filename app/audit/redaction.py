@@ -6,13 +6,13 @@ from contextlib import closing
 
 from sqlalchemy.exc import SQLAlchemyError
 
-from app.audit.contents import all_recorded_tables
 from app.audit.integrity import REDACTION
 from app.database.connection import Database
 from app.errors import Conflict, NotFound
 from app.ledger.chain import Ledger
 from app.ledger.entries import entry_texts, row_texts
 from app.ledger.tables import AuditEntry, StoredText
+from app.tables import RECORDED
 from app.text import free_text
 from app.trials.record import TrialRecord
 from engine import InputError
@@ -31,7 +31,7 @@ def find_entry(ledger: Ledger, seq: int) -> AuditEntry:
 def kept_texts(ledger: Ledger, entry: AuditEntry) -> dict[str, StoredText]:
     """The texts of an entry and of its row, each under the name by which it is redacted."""
     digests = entry_texts(entry)
-    table = next((t for t in all_recorded_tables() if t.__tablename__ == entry.row_table), None)
+    table = next((t for t in RECORDED if t.__tablename__ == entry.row_table), None)
     if row := table and ledger.row(table, entry.seq):
         digests |= {f"row.{name}": d for name, d in row_texts(row).items() if d not in digests.values()}
     found = {name: ledger.work.session.get(StoredText, (ledger.chain_id, d)) for name, d in digests.items()}

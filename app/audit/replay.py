@@ -10,11 +10,11 @@ import engine
 from app.audit.contents import Contents, RecordInMemory
 from app.audit.integrity import Fault, seeding_entry
 from app.conduct.core.slots import is_drawn
+from app.conduct.currency import basis, data_hash
 from app.conduct.refits import LIBRARIES
 from app.conduct.summaries import read_advice, summary
+from app.conduct.tables import Recommendation
 from app.patients.roster import engine_patients, roster
-from app.recommendations.currency import basis, data_hash
-from app.recommendations.tables import Recommendation
 from engine.corrections import Correction
 from engine.reproducing import Difference, differences
 from engine.wording import counted, listed

@@ -8,10 +8,11 @@ from sqlalchemy import select, text
 from sqlalchemy.orm import Session
 
 from app.accounts.tables import User
-from app.audit.contents import Contents, all_recorded_tables
+from app.audit.contents import Contents
 from app.audit.integrity import Fault
-from app.audit.listeners import REGISTRATION
 from app.ledger.tables import INSTALLATION_CHAIN, AuditEntry
+from app.tables import RECORDED
+from app.trials.service import REGISTRATION
 from app.trials.tables import Trial
 
 _ACCOUNT_FIELDS = ("full_name", "admin", "active")
@@ -29,7 +30,7 @@ _POSTGRES_REFUSALS = text(r"""
 
 
 def append_only_tables() -> list[str]:
-    return [AuditEntry.__tablename__, Trial.__tablename__, *(t.__tablename__ for t in all_recorded_tables())]
+    return [AuditEntry.__tablename__, Trial.__tablename__, *(t.__tablename__ for t in RECORDED)]
 
 
 def trigger_faults(session: Session) -> Iterator[Fault]:

@@ -9,11 +9,12 @@ from sqlalchemy import select, union
 from sqlalchemy.orm import Session
 
 from app.audit import integrity, safeguards
-from app.audit.contents import Contents, all_recorded_tables, read_contents, snapshot
+from app.audit.contents import Contents, read_contents, snapshot
 from app.audit.integrity import Fault
 from app.audit.replay import Replay, replay
 from app.errors import NotFound
 from app.ledger.tables import INSTALLATION_CHAIN, AuditEntry, Chain, StoredText
+from app.tables import RECORDED
 from app.trials.tables import Trial
 from app.work import Installation
 from engine import InputError
@@ -109,7 +110,7 @@ def verify(installation: Installation, *, code: str | None = None, anchor: str |
 def _chain_ids(session: Session) -> list[int]:
     """From every table, so that rows which have lost their chain are found too."""
     owners = [Chain.id, Trial.id, AuditEntry.chain_id, StoredText.chain_id]
-    owners += [table.trial_id for table in all_recorded_tables()]
+    owners += [table.trial_id for table in RECORDED]
     found = session.scalars(union(*(select(owner) for owner in owners)).order_by("id")).all()
     return [INSTALLATION_CHAIN, *(chain_id for chain_id in found if chain_id != INSTALLATION_CHAIN)]
 

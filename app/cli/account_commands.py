@@ -3,7 +3,12 @@ from typing import Annotated
 
 import typer
 
+from app.access import administration, tokens
+from app.access.administration import recover
+from app.accounts.users import create_user, find_user
+from app.cli.installation import opened_installation
 from app.errors import NotFound
+from app.work import OPERATOR
 
 commands = typer.Typer()
 user = typer.Typer(help="Accounts.", no_args_is_help=True)
@@ -22,10 +27,6 @@ def add_user(
     ] = False,
 ) -> None:
     """Create an account."""
-    from app.accounts.users import create_user
-    from app.cli.installation import opened_installation
-    from app.work import OPERATOR
-
     if password_stdin:
         password = sys.stdin.readline().rstrip("\r\n")
     else:
@@ -40,10 +41,6 @@ def recover_user(
     name: str, admin: Annotated[bool, typer.Option("--admin", help="Also make it an administrator.")] = False
 ) -> None:
     """Let someone back in: reactivate, remove password and second factor, and print a one-time link."""
-    from app.access.administration import recover
-    from app.cli.installation import opened_installation
-    from app.work import OPERATOR
-
     with opened_installation() as installation, installation.writing(OPERATOR) as work:
         link = recover(work, name, admin=admin)
     address = installation.settings.public_url
@@ -54,10 +51,6 @@ def recover_user(
 @user.command("appoint")
 def appoint_statistician(name: str, trial: Annotated[str, typer.Argument(help="The trial's code.")]) -> None:
     """Make an account the statistician of a trial whose statisticians are all deactivated."""
-    from app.access import administration
-    from app.cli.installation import opened_installation
-    from app.work import OPERATOR
-
     with opened_installation() as installation, installation.writing(OPERATOR) as work:
         administration.appoint_statistician(work, code=trial, name=name)
     print(f"{name} is now a statistician of {trial}.")
@@ -74,11 +67,6 @@ def create_token(
     days: Annotated[int | None, typer.Option(help="Let it expire after so many days.")] = None,
 ) -> None:
     """Print a bearer token for an account. It cannot be shown again."""
-    from app.access import tokens
-    from app.accounts.users import find_user
-    from app.cli.installation import opened_installation
-    from app.work import OPERATOR
-
     with opened_installation() as installation, installation.writing(OPERATOR) as work:
         account = find_user(work, name)
         if account is None or not account.active:

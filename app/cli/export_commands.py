@@ -3,6 +3,10 @@ from typing import Annotated
 
 import typer
 
+from app.cli.installation import opened_installation
+from app.exports.saving import save_export
+from app.exports.transfer import import_archive, max_archive_bytes
+from app.work import OPERATOR
 from engine import InputError
 
 commands = typer.Typer()
@@ -17,10 +21,6 @@ def export(
     output: Annotated[Path, typer.Option(help="A new file.")],
 ) -> None:
     """Write a trial's data to a file. The archive holds the random seed: keep it from a running trial's team."""
-    from app.cli.installation import opened_installation
-    from app.exports.saving import save_export
-    from app.work import OPERATOR
-
     with opened_installation() as installation:
         download = save_export(installation, OPERATOR, code=code, what=what, output=output)
     print(f"Wrote {output}, up to audit entry {download.tip.length} with head {download.tip.head}")
@@ -35,10 +35,6 @@ def import_trial(
     ] = None,
 ) -> None:
     """Verify another installation's archive, and store its trial."""
-    from app.cli.installation import opened_installation
-    from app.exports.transfer import import_archive, max_archive_bytes
-    from app.work import OPERATOR
-
     with opened_installation() as installation:
         try:
             with file.open("rb") as stream:

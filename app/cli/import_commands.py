@@ -1,9 +1,10 @@
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
+from app.cli.installation import opened_installation
 from app.cli.recommend_commands import (
     DateOrderOption,
     DecimalMarkOption,
@@ -12,9 +13,15 @@ from app.cli.recommend_commands import (
     mapping_from_options,
     print_safely,
 )
-
-if TYPE_CHECKING:
-    from app.imports.previews import Preview
+from app.imports.patient_files import read_limited
+from app.imports.planning import plan_import
+from app.imports.previews import Preview, preview
+from app.imports.service import confirm_import
+from app.imports.uploads import new_upload
+from app.trials.members import trial_by_code
+from app.trials.record import TrialRecord
+from app.work import OPERATOR
+from engine import InputError
 
 commands = typer.Typer()
 
@@ -41,17 +48,6 @@ def import_file(
     sheet: SheetOption = None,
 ) -> None:
     """Preview a file of patients or adverse events against a trial, and import it with --confirm."""
-    from app.cli.installation import opened_installation
-    from app.imports.patient_files import read_limited
-    from app.imports.planning import plan_import
-    from app.imports.previews import preview
-    from app.imports.service import confirm_import
-    from app.imports.uploads import new_upload
-    from app.redcap.connections import trial_by_code
-    from app.trials.record import TrialRecord
-    from app.work import OPERATOR
-    from engine import InputError
-
     choices = mapping_from_options(mapping, date_order=date_order, decimal_mark=decimal_mark, sheet=sheet)
     with opened_installation() as installation, installation.reading(OPERATOR) as work:
         record = TrialRecord(work, trial_by_code(work, code))
@@ -72,7 +68,7 @@ def import_file(
             print(f"Nothing was saved. To import, add: --confirm --fingerprint {plan.fingerprint}")
 
 
-def _lines(preview: "Preview") -> Iterator[str]:
+def _lines(preview: Preview) -> Iterator[str]:
     yield f"{preview.name}: {preview.format}, {preview.rows} rows, SHA-256 {preview.sha256}"
     yield "Columns: " + ", ".join(
         f"{heading} -> {name or 'ignored'}" for heading, name in preview.mapping.columns.items()

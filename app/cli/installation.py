@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
+from app.assembly import new_installation
 from app.database.migrating import migrate
 from app.settings import Settings
-from app.subjects import modules_named
 from app.work import Installation
 from engine.errors import InputError
 
@@ -27,8 +27,7 @@ def opened_installation(*, migrated: bool = True) -> Iterator[Installation]:
     settings = Settings.from_environment()
     if settings.database_url is None:
         require_writable("DOSEPATH_DATA_DIR", settings.data_dir)
-    with closing(Installation(settings)) as installation:
-        modules_named("tables")
+    with closing(new_installation(settings)) as installation:
         if migrated and (done := migrate(installation.database)):
             print(done, file=sys.stderr, flush=True)
         yield installation

@@ -1,11 +1,8 @@
-"""The `dosepath` command. Each `*_commands.py` here adds a Typer app named `commands`.
+"""The `dosepath` command."""
 
-Commands import what they need when they run, so that starting one does not pay for the others.
-"""
-
+import gc
 import sys
 from importlib import import_module
-from pathlib import Path
 
 import typer
 from sqlalchemy.exc import DatabaseError
@@ -14,24 +11,43 @@ from app.errors import Refusal
 from engine import InputError
 
 BAD_INPUT = 2
+# Each `NAME_commands.py` here, which has a Typer app named `commands`, and the commands in it.
+COMMANDS = {
+    "account": ("user", "token"),
+    "backup": ("backup", "restore"),
+    "export": ("export", "import-trial"),
+    "import": ("import",),
+    "pathways": ("pathways",),
+    "recommend": ("recommend",),
+    "serve": ("serve",),
+    "simulate": ("simulate",),
+    "validate": ("validate",),
+    "verify": ("verify",),
+}
 
 
-def build() -> typer.Typer:
+def build(wanted: str | None = None) -> typer.Typer:
+    """With only the module of the `wanted` command, if it is one, so that it does not pay for the others."""
     app = typer.Typer(
         help="Run dose-finding trials.",
         no_args_is_help=True,
         add_completion=False,
         pretty_exceptions_enable=False,
     )
-    for path in sorted(Path(__file__).parent.glob("*_commands.py")):
-        app.add_typer(import_module(f"app.cli.{path.stem}").commands)
+    # Importing makes many objects and no garbage.
+    gc.disable()
+    for name in [name for name, commands in COMMANDS.items() if wanted in commands] or COMMANDS:
+        app.add_typer(import_module(f"app.cli.{name}_commands").commands)
+    gc.enable()
     return app
 
 
 def main(arguments: list[str] | None = None) -> None:
     """The `dosepath` command, on these arguments or else on those of the process."""
     try:
-        build()(arguments, prog_name="dosepath")
+        build(next(iter(sys.argv[1:] if arguments is None else arguments), None))(
+            arguments, prog_name="dosepath"
+        )
     except InputError as error:
         print(*error.problems, sep="\n", file=sys.stderr)
         sys.exit(BAD_INPUT)

@@ -3,6 +3,10 @@ from typing import Annotated
 
 import typer
 
+import engine
+from app.imports.patient_files import read_patients_argument
+from app.what_if.figures import advice_text, pathways_outline
+
 commands = typer.Typer()
 
 
@@ -16,10 +20,6 @@ def pathways(
     as_json: Annotated[bool, typer.Option("--json", help="Print the tree and the paths as JSON.")] = False,
 ) -> None:
     """Show the decision after each possible result of the next cohorts."""
-    import engine
-    from app.imports.patient_files import read_patients_argument
-    from app.what_if.figures import advice_text, pathways_outline
-
     loaded = engine.load_design(design)
     result = engine.pathways(loaded, read_patients_argument(loaded, patients), cohorts)
     if as_json:

@@ -1,13 +1,19 @@
 import json
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated, Literal
 
 import typer
 
-if TYPE_CHECKING:
-    from app.imports.mapping import ColumnMapping
-    from engine import Decision, Design
+from app.conduct.figures import dose_table
+from app.imports.mapping import ColumnMapping
+from app.imports.patient_files import read_patients_argument
+from engine import Decision, Design, decide, load_design
+from engine.decision import Dose
+from engine.loading import parse_json, read_file
+from engine.selection import shown_selection
+from engine.text_files import decode_text
+from engine.wording import counted
 
 commands = typer.Typer()
 
@@ -34,11 +40,7 @@ _ACTIONS = {
 }
 
 
-def mapping_from_options(file: Path | None, **options: str | None) -> "ColumnMapping":
-    from app.imports.mapping import ColumnMapping
-    from engine.loading import parse_json, read_file
-    from engine.text_files import decode_text
-
+def mapping_from_options(file: Path | None, **options: str | None) -> ColumnMapping:
     written = ColumnMapping.read(parse_json(decode_text(read_file(file))) if file else {})
     return ColumnMapping.read(options).over(written)
 
@@ -57,9 +59,6 @@ def recommend(
     sheet: SheetOption = None,
 ) -> None:
     """Recommend the next dose for these patients. Nothing is stored."""
-    from app.imports.patient_files import read_patients_argument
-    from engine import decide, load_design
-
     loaded = load_design(design)
     choices = mapping_from_options(mapping, date_order=date_order, decimal_mark=decimal_mark, sheet=sheet)
     decision = decide(loaded, read_patients_argument(loaded, patients, choices), seed=seed)
@@ -72,12 +71,7 @@ def print_safely(text: str) -> None:
     print(text.encode(encoding, errors="backslashreplace").decode(encoding))
 
 
-def _summary(design: "Design", decision: "Decision") -> str:
-    from app.conduct.figures import dose_table
-    from engine.decision import Dose
-    from engine.selection import shown_selection
-    from engine.wording import counted
-
+def _summary(design: Design, decision: Decision) -> str:
     def named(dose: Dose) -> str:
         group = f" in {dose.group}" if dose.group and design.agents else ""
         return design.label(dose) + (f" (level {dose.level})" if dose.level else "") + group

@@ -3,6 +3,8 @@ from typing import Annotated
 
 import typer
 
+from app.cli.serving import run_server
+
 commands = typer.Typer()
 
 
@@ -16,8 +18,6 @@ def serve(
     workers: Annotated[int, typer.Option(min=1, max=32, help="Server processes; at most one a core.")] = 1,
 ) -> None:
     """Migrate the database and serve."""
-    # Importing makes many objects and no garbage. The server turns collection on again.
+    # Starting makes many objects and no garbage. The server turns collection on again.
     gc.disable()
-    from app.cli.serving import run_server
-
     run_server(host, port, demo=demo, workers=workers)

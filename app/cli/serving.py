@@ -15,7 +15,9 @@ from fastapi import FastAPI
 from platformdirs import user_cache_path
 
 from app.accounts.links import issue_link, needs_administrator
+from app.assembly import new_installation
 from app.cli.installation import opened_installation, require_writable
+from app.demo.loading import ACCOUNTS, load_demo
 from app.errors import Conflict
 from app.operations import metrics
 from app.operations.logs import start_logging
@@ -58,7 +60,7 @@ def run_server(host: str, port: int, *, demo: bool, workers: int = 1) -> None:
 
 
 def worker_application() -> FastAPI:
-    return _application(Installation(Settings.from_environment()))
+    return _application(new_installation(Settings.from_environment()))
 
 
 def _application(installation: Installation) -> FastAPI:
@@ -107,8 +109,6 @@ def _announce(installation: Installation, host: str, port: int, *, demo: bool) -
     reachable = "127.0.0.1" if host in ("0.0.0.0", "::") else f"[{host}]" if ":" in host else host
     address = (installation.settings.public_url or f"http://{reachable}:{port}").rstrip("/")
     if demo:
-        from app.demo.loading import ACCOUNTS, load_demo
-
         password = load_demo(installation)
         print(f"Sign in as {listed(list(ACCOUNTS), 'or')} with the password {password}", flush=True)
     with installation.writing() as work:

@@ -2,15 +2,19 @@ import json
 import os
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
+from rich.console import Console
+from rich.progress import MofNCompleteColumn, Progress
 
 from app.cli.recommend_commands import print_safely
-
-if TYPE_CHECKING:
-    from app.simulations.workers import Workers
-    from engine.figures import Table
+from app.imports.patient_files import read_patients_argument
+from app.simulations.runner import open_workers
+from app.simulations.settings import SimulationSettings
+from app.simulations.workers import Workers
+from engine import load_design, simulation
+from engine.figures import Table
 
 commands = typer.Typer()
 
@@ -28,13 +32,6 @@ def simulate(
     as_json: Annotated[bool, typer.Option("--json", help="Print the whole result as JSON.")] = False,
 ) -> None:
     """Simulate trials of a design under a scenario, and report how it behaves."""
-    from rich.console import Console
-    from rich.progress import MofNCompleteColumn, Progress
-
-    from app.imports.patient_files import read_patients_argument
-    from engine import load_design, simulation
-    from engine.figures import Table
-
     loaded = load_design(design)
     truth = simulation.load_scenario(loaded, scenario)
     so_far = None if patients is None else read_patients_argument(loaded, patients)
@@ -64,16 +61,13 @@ def simulate(
     print_safely("\n\n".join([heading, *map(_as_text, tables)]))
 
 
-def _cluster() -> "AbstractContextManager[Workers | None]":
+def _cluster() -> AbstractContextManager[Workers | None]:
     if not os.environ.get("DOSEPATH_DASK_ADDRESS"):
         return nullcontext()
-    from app.simulations.runner import open_workers
-    from app.simulations.settings import SimulationSettings
-
     return open_workers(SimulationSettings())
 
 
-def _as_text(table: "Table") -> str:
+def _as_text(table: Table) -> str:
     rows = [table.columns, *table.rows]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join([*("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows), table.caption])

@@ -4,6 +4,9 @@ from typing import Annotated
 
 import typer
 
+from app import clock
+from app.validation.cases import reference_sources, run_cases
+from app.validation.report import as_markdown, summary
 from engine import InputError
 
 commands = typer.Typer()
@@ -16,10 +19,6 @@ def validate(
     ] = None,
 ) -> None:
     """Run the reference cases on this installation, and write a report."""
-    from app import clock
-    from app.validation.cases import reference_sources, run_cases
-    from app.validation.report import as_markdown, summary
-
     output = output or Path(f"dosepath-validation-{clock.now():%Y%m%dT%H%M%SZ}.md")
     try:
         # Opened first, so that a bad path is known before the cases have taken their time.

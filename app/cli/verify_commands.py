@@ -3,6 +3,10 @@ from typing import Annotated
 
 import typer
 
+from app.audit import verification
+from app.cli.installation import opened_installation
+from engine.wording import counted
+
 commands = typer.Typer()
 
 _FINDINGS_SHOWN = 20
@@ -16,10 +20,6 @@ def verify(
     ] = None,
 ) -> None:
     """Check the audit log against the tables, and recompute every recommendation."""
-    from app.audit import verification
-    from app.cli.installation import opened_installation
-    from engine.wording import counted
-
     with opened_installation() as installation:
         result = verification.verify(installation, code=trial, anchor=anchor)
     for chain in result.chains:

@@ -10,11 +10,10 @@ from app.conduct.reservations import move_all
 from app.conduct.signatures import Signer, signing_permission
 from app.conduct.standing import Standing
 from app.conduct.summaries import alert_summary
-from app.conduct.tables import DoseDecision
+from app.conduct.tables import DoseDecision, Recommendation
 from app.errors import Conflict, Forbidden
 from app.ledger.hashing import row_hash
 from app.patients.tables import PatientVersion
-from app.recommendations.tables import Recommendation
 from app.text import free_text
 from app.trials.record import TrialRecord
 from app.trials.roles import Permission

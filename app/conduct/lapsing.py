@@ -1,9 +1,6 @@
 """Releasing the reservations whose time is up, so that the record says when each lapsed."""
 
-import logging
 from contextlib import AbstractContextManager
-from functools import partial
-from threading import Event
 
 from sqlalchemy import exists, func, select
 from sqlalchemy.orm import aliased
@@ -12,12 +9,10 @@ from app import clock
 from app.conduct.reservations import release_lapsed
 from app.conduct.tables import Reservation
 from app.patients.tables import PatientVersion
-from app.tasks import in_background
+from app.tasks import repeated
 from app.trials.record import TrialRecord
 from app.trials.tables import Trial, TrialState
 from app.work import Installation
-
-log = logging.getLogger(__name__)
 
 
 def lapse_reservations(installation: Installation) -> None:
@@ -40,14 +35,7 @@ def lapse_reservations(installation: Installation) -> None:
             release_lapsed(TrialRecord(work, trial))
 
 
-def _sweep(installation: Installation, stopping: Event) -> None:
-    while not stopping.is_set():
-        try:
-            lapse_reservations(installation)
-        except Exception:
-            log.exception("Lapsed reservations could not be released")
-        stopping.wait(installation.settings.refit_sweep_seconds)
-
-
 def running(installation: Installation) -> AbstractContextManager[None]:
-    return in_background("reservations", partial(_sweep, installation))
+    return repeated(
+        "reservations", installation.settings.refit_sweep_seconds, lambda _: lapse_reservations(installation)
+    )

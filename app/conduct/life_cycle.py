@@ -5,10 +5,11 @@ from typing import Any
 
 from app.conduct.core.slots import Slot, admissible, same_doses
 from app.conduct.decisions import alerts_of, recommendation_to_sign
+from app.conduct.refits import refit_after_commit
 from app.conduct.signatures import Signer, require_signer
 from app.conduct.standing import Standing
 from app.errors import Conflict
-from app.recording.figures import is_pending
+from app.patients.roster import is_pending
 from app.text import free_text
 from app.trials.record import TrialRecord
 from app.trials.service import change_state
@@ -115,3 +116,10 @@ def lock(record: TrialRecord, *, password: str, acknowledge: bool = False) -> No
     signer = Signer(record, password)
     change_state(record, "trial.locked", noted={"acknowledged": left}, status="locked")
     signer.sign(record.state, meaning="I lock this trial's record against any further change.")
+
+
+def activate(record: TrialRecord) -> None:
+    if record.state.status != "active":
+        record.require_status("draft", to="be activated")
+        change_state(record, "trial.activated", status="active")
+        refit_after_commit(record)

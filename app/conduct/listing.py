@@ -5,8 +5,7 @@ from functools import partial
 from app.conduct.reading import TABLES, load_advice
 from app.conduct.refits import needs_refit, start_refit
 from app.conduct.standing import Standing
-from app.conduct.tables import Amendment
-from app.recommendations.tables import Recommendation
+from app.conduct.tables import Amendment, Recommendation
 from app.trials.record import TrialRecord, preload
 
 

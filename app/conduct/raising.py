@@ -6,7 +6,7 @@ from app.conduct.core.holds import Hold
 from app.conduct.core.state import State
 from app.conduct.reading import in_order, read_events
 from app.conduct.summaries import read_summaries
-from app.recommendations.tables import Recommendation
+from app.conduct.tables import Recommendation
 from app.trials.record import TrialRecord
 
 

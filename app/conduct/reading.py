@@ -10,12 +10,11 @@ from sqlalchemy import case, select
 from app.conduct.core import events
 from app.conduct.core.conduct import Conduct, conduct
 from app.conduct.core.slots import Slot, stored_slots
+from app.conduct.currency import current_recommendation
 from app.conduct.summaries import read_alert, read_summaries, summary
-from app.conduct.tables import BackfillOffer, DoseCap, DoseDecision, Reservation
+from app.conduct.tables import BackfillOffer, DoseCap, DoseDecision, Recommendation, Reservation
 from app.patients.entry import dlt_outcome, engine_input, toxicity_of
 from app.patients.tables import PatientVersion, RefusedDlt
-from app.recommendations.currency import current_recommendation
-from app.recommendations.tables import Recommendation
 from app.trials.record import TrialRecord
 from app.trials.tables import DesignVersion, TrialState
 from engine import Design, load_design

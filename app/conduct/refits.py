@@ -14,12 +14,12 @@ from typing import Any
 import engine
 from app.conduct.advising import Adviser
 from app.conduct.concealment import advice_for_log
+from app.conduct.currency import basis, current_recommendation, data_hash
 from app.conduct.raising import new_holds
+from app.conduct.tables import Recommendation
 from app.ledger.hashing import canonical
 from app.operations import metrics
 from app.patients.roster import engine_patients, roster
-from app.recommendations.currency import basis, current_recommendation, data_hash
-from app.recommendations.tables import Recommendation
 from app.trials.record import TrialRecord
 from app.trials.tables import Trial
 from app.work import Installation

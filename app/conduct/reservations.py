@@ -12,7 +12,7 @@ from app.conduct.signatures import Signer, require_signer
 from app.conduct.standing import Standing
 from app.conduct.tables import BackfillOffer, Reservation
 from app.errors import Conflict, NotFound
-from app.recording.service import checked_id
+from app.patients.entry import checked_id
 from app.text import free_text
 from app.trials.record import TrialRecord
 from engine import InputError

@@ -10,10 +10,10 @@ from app.conduct.concealment import ShownDecision, is_revealed, shown_decision
 from app.conduct.core.allocation import Booking
 from app.conduct.core.holds import Hold
 from app.conduct.core.slots import Course, Slot, advice
+from app.conduct.currency import current_recommendation
 from app.conduct.reading import conduct_of
 from app.conduct.tables import DoseDecision, Reservation
 from app.patients.roster import engine_patients, is_evaluable, roster
-from app.recommendations.currency import current_recommendation
 from app.trials.record import TrialRecord
 from engine.admission import read_history
 from engine.caching import cached_property

@@ -9,11 +9,10 @@ from sqlalchemy import ColumnElement, func, or_, select
 
 import engine
 from app.conduct.refits import refit
-from app.conduct.tables import DoseCap
+from app.conduct.tables import DoseCap, Recommendation
 from app.ledger.tables import Recorded
 from app.patients.tables import PatientVersion, RefusedDlt
-from app.recommendations.tables import Recommendation
-from app.tasks import in_background
+from app.tasks import repeated
 from app.trials.tables import DesignVersion, Trial, TrialState
 from app.work import Installation
 
@@ -48,14 +47,5 @@ def finish_refits(installation: Installation, stopping: Event | None = None) -> 
             log.exception("A refit could not be finished")
 
 
-def _sweep(installation: Installation, stopping: Event) -> None:
-    while not stopping.is_set():
-        try:
-            finish_refits(installation, stopping)
-        except Exception:
-            log.exception("Unfinished refits could not be looked for")
-        stopping.wait(installation.settings.refit_sweep_seconds)
-
-
 def running(installation: Installation) -> AbstractContextManager[None]:
-    return in_background("refits", partial(_sweep, installation))
+    return repeated("refits", installation.settings.refit_sweep_seconds, partial(finish_refits, installation))

@@ -1,17 +1,18 @@
 """Decisions, signatures and places as they are shown, with concealed draws left out."""
 
 from datetime import datetime
-from typing import Self
+from typing import Any, Literal, Self
 
 from pydantic import BaseModel, Field
 
-from app.conduct.concealment import advice_in_words, is_revealed, offer_label
+from app.conduct.concealment import ShownDecision, advice_in_words, is_revealed, offer_label, shown_decision
 from app.conduct.core.allocation import Booking
 from app.conduct.core.holds import Hold, Kind
 from app.conduct.core.slots import Amount, Course, Slot, stored_slots
+from app.conduct.currency import current_recommendation
 from app.conduct.signatures import signature_on
 from app.conduct.standing import Standing
-from app.conduct.tables import DoseDecision, Reservation, Signature
+from app.conduct.tables import DoseDecision, Recommendation, Reservation, Signature
 from app.trials.record import TrialRecord
 from engine import Design
 
@@ -164,4 +165,32 @@ class PlacesOut(BaseModel):
             cap=OfferOut.of(design, cap, revealed=True) if cap else None,
             open=[OfferOut.of(design, slot, revealed=standing.revealed) for slot in standing.open_places],
             reserved=[ReservationOut.of(standing, booking) for booking in standing.bookings],
+        )
+
+
+class RecommendationOut(BaseModel):
+    id: int | None = None
+    created_at: datetime | None = None
+    data_hash: str | None = None
+    engine_version: str | None = None
+    libraries: dict[str, str] | None = Field(None, description="The versions of numpy, scipy and numba.")
+    status: Literal["current", "computing", "failed", "superseded"] = Field(
+        description="Only a `current` recommendation answers to the data as it stands."
+    )
+    decision: ShownDecision | None = None
+    failure: str | None = None
+
+    @classmethod
+    def of(cls, record: TrialRecord, row: Recommendation, **more: Any) -> Self:
+        is_current = row is current_recommendation(record)
+        return cls(
+            id=row.seq,
+            created_at=row.at,
+            data_hash=row.data_hash,
+            engine_version=row.engine_version,
+            libraries=row.libraries,
+            status="failed" if row.failure else "current" if is_current else "superseded",
+            decision=shown_decision(record, row.seq, row.decision) if row.decision else None,
+            failure=row.failure,
+            **more,
         )

@@ -14,7 +14,7 @@ from app import clock
 from app.database.connection import Database
 from app.database.files import whole_private_file
 from app.errors import Conflict
-from app.subjects import shipped_folder
+from app.shipped import shipped_folder
 
 if TYPE_CHECKING:
     from alembic.config import Config

@@ -1,0 +1,1 @@
+"""The synthetic trials of `dosepath serve --demo`."""

@@ -13,13 +13,14 @@ from app.accounts.credentials import hash_password
 from app.accounts.users import as_actor, create_user, find_user
 from app.conduct.core.slots import Slot
 from app.conduct.decisions import approve, override
+from app.conduct.life_cycle import activate
 from app.conduct.refits import refit
 from app.conduct.standing import Standing
 from app.ledger.chain import installation_ledger
 from app.patients.entry import PatientEntry
 from app.recording.service import save_patient
 from app.trials.members import open_trial, set_role
-from app.trials.service import activate, create_trial
+from app.trials.service import create_trial
 from app.trials.tables import Trial
 from app.work import OPERATOR, Actor, Installation
 from engine import Design, load_design

@@ -1,0 +1,1 @@
+"""A design as a form, and two designs side by side."""

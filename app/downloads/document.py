@@ -9,7 +9,7 @@ from typing import Any
 import typst
 
 from app.charts.drawing import draw
-from app.subjects import shipped_folder
+from app.shipped import shipped_folder
 from engine.figures import Figure, Table
 
 Block = dict[str, Any]

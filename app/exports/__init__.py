@@ -1,0 +1,1 @@
+"""Datasets, archives of a trial, and backups of the installation."""

@@ -12,12 +12,13 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from sqlalchemy import JSON
 
 import engine
-from app.audit.contents import Contents, all_recorded_tables, values_of
+from app.audit.contents import Contents, values_of
 from app.database.base import Base, UtcDateTime
 from app.ledger.chain import Tip
 from app.ledger.hashing import timestamp
 from app.ledger.tables import AuditEntry, StoredText
 from app.settings import EnvironmentSettings
+from app.tables import RECORDED
 from engine import InputError
 from engine.loading import parse_json
 
@@ -87,7 +88,7 @@ def unpack(content: bytes, *, max_bytes: int) -> Contents:
         manifest = Manifest.model_validate_json(files.pop(_MANIFEST))
     except (KeyError, ValidationError):
         raise _refusal(f"This is not a Dosepath archive of a known version: see its {_MANIFEST}.") from None
-    recorded = all_recorded_tables()
+    recorded = RECORDED
     if unknown := files.keys() - {
         _file_of(table) for table in list[type[Base]]([AuditEntry, StoredText, *recorded])
     }:

@@ -20,12 +20,12 @@ from sqlalchemy import JSON, Connection, Date, DateTime, LargeBinary, MetaData, 
 from sqlalchemy.exc import DataError, IntegrityError, OperationalError, StatementError
 
 from app import clock
-from app.database.base import Base, UtcDateTime
+from app.database.base import UtcDateTime
 from app.database.connection import Database
 from app.database.files import whole_private_file
 from app.database.migrating import VERSION_TABLE, changing_schema, revisions, stored_revision, upgrade
 from app.errors import Conflict
-from app.subjects import modules_named
+from app.tables import METADATA
 from engine import InputError, __version__
 
 _MANIFEST = "manifest.json"
@@ -67,8 +67,7 @@ def _tables(connection: Connection) -> list[Table]:
 
 def _own_tables(connection: Connection) -> list[Table]:
     """The database may hold another program's too."""
-    modules_named("tables")
-    return [table for table in _tables(connection) if table.name in Base.metadata.tables]
+    return [table for table in _tables(connection) if table.name in METADATA.tables]
 
 
 def back_up(database: Database, path: Path) -> Manifest:

@@ -8,7 +8,9 @@ from sqlalchemy import select
 
 from app.conduct.concealment import advice_in_words, is_revealed
 from app.conduct.core.slots import Slot, advice
-from app.conduct.views import signed_decisions
+from app.conduct.history import design_behind
+from app.conduct.tables import Recommendation
+from app.conduct.views import RecommendationOut, signed_decisions
 from app.downloads.download import Download
 from app.downloads.sheets import as_csv, as_xlsx
 from app.ledger.entries import LogEntry, read_log
@@ -16,10 +18,7 @@ from app.ledger.hashing import canonical, entry_content, timestamp
 from app.ledger.tables import AuditEntry
 from app.patients.entry import DEFAULTS, engine_input
 from app.patients.roster import roster
-from app.recommendations.history import design_behind
-from app.recommendations.tables import Recommendation
 from app.trials.record import TrialRecord
-from app.web.api.recommendations import RecommendationOut
 
 Dataset = Literal["patients", "recommendations", "audit"]
 Format = Literal["csv", "xlsx", "json"]

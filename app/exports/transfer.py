@@ -4,22 +4,21 @@ import secrets
 
 from app.accounts.users import find_user
 from app.audit.contents import Contents, read_contents, snapshot
-from app.audit.integrity import IMPORT
-from app.audit.listeners import register
 from app.audit.verification import Verification, verify_contents
 from app.conduct.core.slots import is_drawn
-from app.conduct.headline import attention, headline
+from app.conduct.headline import headline
 from app.conduct.refits import refit_after_commit
 from app.conduct.standing import Standing
+from app.conduct.tables import Recommendation
 from app.downloads.download import Download
 from app.errors import Conflict, Forbidden
 from app.exports.archive import MEGABYTE, ArchiveSettings, pack, unpack
 from app.ledger.hashing import digest
 from app.ledger.tables import Chain
-from app.recommendations.tables import Recommendation
+from app.reports.attention import attention
 from app.trials.members import set_role, team
 from app.trials.record import TrialRecord
-from app.trials.service import add_trial
+from app.trials.service import IMPORT, add_trial, register
 from app.trials.tables import TrialState
 from app.work import Actor, Installation, Work
 from engine import InputError

@@ -1,0 +1,1 @@
+"""Reading files of patients, previewing them against a trial, and importing them."""

@@ -4,6 +4,7 @@ import hashlib
 from collections import defaultdict
 from dataclasses import dataclass, field
 
+from app.conduct.currency import basis
 from app.imports.entries import Past, check_windows, entry_for, report
 from app.imports.fields import is_known_heading
 from app.imports.formats import read_sheet
@@ -17,7 +18,6 @@ from app.ledger.hashing import digest
 from app.parsing.numbers import Point
 from app.patients.entry import Data, PatientEntry
 from app.patients.tables import PatientVersion
-from app.recommendations.currency import basis
 from app.recording.refusals import reported_dlt
 from app.recording.service import MAX_PATIENTS, Change, plan_change
 from app.trials.record import TrialRecord

@@ -1,20 +1,12 @@
 """What the pages and the API share in taking a file."""
 
-from typing import Annotated
-
-from fastapi import Depends
 from starlette.datastructures import UploadFile
 
 from app.imports.limits import MAX_BYTES
 from app.imports.planning import Plan, plan_import
 from app.imports.uploads import new_upload, store_upload
 from app.trials.record import TrialRecord
-from app.trials.roles import Permission
-from app.web.guards import TrialGuard
 from engine import InputError
-
-# Parsing and fitting take a while, so these routes lock the trial only for the moment of writing.
-Importing = Annotated[TrialRecord, Depends(TrialGuard(Permission.ENTER, writing=False))]
 
 
 def receive(record: TrialRecord, file: UploadFile | None) -> Plan:

@@ -8,12 +8,12 @@ from urllib.parse import quote
 from fastapi import Response
 from pydantic import BaseModel, Field
 
+from app.conduct.currency import basis
 from app.errors import Conflict, NotFound
 from app.imports.planning import Plan
 from app.imports.tables import ImportedFile, Origin
 from app.imports.uploads import briefly_writing, discard_upload, require_open
 from app.ledger.chain import REDACTED
-from app.recommendations.currency import basis
 from app.recording.refusals import is_new_refusal, log_refusal
 from app.recording.service import in_order_of_saving, save_patient
 from app.text import free_text

@@ -72,7 +72,3 @@ class Recorded(Base):
     @classmethod
     def __table_args__(cls) -> tuple[Any, ...]:
         return (PrimaryKeyConstraint("trial_id", "seq"),)
-
-
-def recorded_tables() -> list[type[Recorded]]:
-    return sorted(Recorded.__subclasses__(), key=lambda table: table.__tablename__)

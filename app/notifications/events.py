@@ -9,11 +9,10 @@ from app.conduct.concealment import concealed
 from app.conduct.core.holds import Kind
 from app.conduct.core.slots import stored_slots
 from app.conduct.standing import Standing
-from app.conduct.tables import DoseDecision
+from app.conduct.tables import DoseDecision, Recommendation
 from app.conduct.views import OfferOut
 from app.ledger.tables import AuditEntry
 from app.notifications.tables import Event
-from app.recommendations.tables import Recommendation
 from app.trials.record import TrialRecord
 
 EVENTS: dict[Event, str] = {

@@ -5,6 +5,7 @@ import ssl
 from email.message import EmailMessage
 from email.utils import format_datetime, parseaddr
 
+from app.clock import written_time
 from app.notifications.attempts import Result
 from app.notifications.events import TITLES
 from app.notifications.settings import NotificationSettings
@@ -27,7 +28,7 @@ def _letter(message: Message, sender: str) -> EmailMessage:
     holds = [hold["text"] for hold in data["holds"]] if message.payload["type"] == "hold.raised" else []
     why = f"{' '.join(holds)} Dose nobody until a new decision is signed.\n\n" if holds else ""
     letter.set_content(
-        f"{subject}, {message.created_at:%d %b %Y, %H:%M} UTC.\n\n{why}"
+        f"{subject}, {written_time(message.created_at)}.\n\n{why}"
         f"Sign in to Dosepath to see how things stand now{where}\n"
     )
     return letter

@@ -1,0 +1,1 @@
+"""What was observed of each patient. It knows no decision."""

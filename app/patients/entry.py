@@ -13,6 +13,7 @@ from engine import Design, InputError
 from engine.admission import admit
 from engine.patients import PatientRecord
 from engine.review import Place
+from engine.spec import must_be_printable
 
 Data = dict[str, Any]
 
@@ -184,3 +185,13 @@ def corrected_fields(before: Mapping[str, Any], after: Mapping[str, Any]) -> lis
     if "treated_on" in changed:
         changed = [field for field in changed if field in before or field in DEFAULTS]
     return [field for field in changed if field not in {DAY_COUNTS.get(other) for other in changed}]
+
+
+def checked_id(given: str, field: str = "id") -> str:
+    try:
+        patient_id = must_be_printable(given)
+    except ValueError as error:
+        raise InputError(field, str(error)) from None
+    if len(patient_id) > 80 or "\\" in patient_id or {"", ".", ".."} & set(patient_id.split("/")):
+        raise InputError(field, "Use up to 80 characters, with no backslash and no slash at either end.")
+    return patient_id

@@ -4,9 +4,10 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, TypeVar
 
 from app.errors import NotFound
-from app.patients.entry import engine_input
+from app.patients.entry import dlt_outcome, engine_input
 from app.patients.tables import PatientVersion
 from app.trials.record import TrialRecord
+from engine import Design
 
 Item = TypeVar("Item")
 
@@ -63,3 +64,12 @@ def engine_patients(patients: Sequence[PatientVersion]) -> list[dict[str, Any]]:
 
 def is_evaluable(row: PatientVersion) -> bool:
     return bool(row.data.get("evaluable", True))
+
+
+def has_response(design: Design) -> bool:
+    return "response" in design.outcomes
+
+
+def is_pending(design: Design, row: PatientVersion) -> bool:
+    awaited = dlt_outcome(row.data) is None or (has_response(design) and "response" not in row.data)
+    return awaited and is_evaluable(row)

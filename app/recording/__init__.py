@@ -1,0 +1,1 @@
+"""Recording patients under a trial's conduct, and showing what was recorded."""

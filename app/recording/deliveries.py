@@ -5,16 +5,15 @@ from datetime import datetime
 
 from pydantic import Field
 
-from app.errors import Conflict
-from app.patients.entry import PatientEntry
+from app.errors import Conflict, PreconditionFailed
+from app.ledger.hashing import digest
+from app.patients.entry import PatientEntry, checked_id
 from app.patients.roster import latest_versions
 from app.patients.tables import SeenDelivery
 from app.recording import service
 from app.recording.refusals import log_refusal, reported_dlt
 from app.recording.service import Change
 from app.trials.record import TrialRecord
-from app.web.api.conditions import PreconditionFailed
-from app.web.api.idempotency import fingerprint
 from engine import InputError
 from engine.errors import Problem
 from engine.spec import Name
@@ -50,7 +49,7 @@ def _stray_repeat(patient_id: str) -> Conflict:
 
 def deliver(record: TrialRecord, patient_id: str, entry: PatientEntry, *, sender_is_current: bool) -> Change:
     """`sender_is_current` says that the request named the present version, so it cannot be an old one."""
-    patient_id = service.checked_id(patient_id)
+    patient_id = checked_id(patient_id)
     change = service.save_patient(record, patient_id, entry)
     body = entry.model_dump(mode="json", exclude_unset=True, exclude={"id"})
     repeated = _seen_before(record, ["save", patient_id, body])
@@ -113,3 +112,8 @@ def _require_version(record: TrialRecord, given: BatchEntry) -> None:
     if version != given.if_version:
         state = f"is at version {version}" if version else "is not on record"
         raise PreconditionFailed(f"Patient {given.id} {state}, but if_version is {given.if_version}.")
+
+
+def fingerprint(record: TrialRecord, request: object) -> str:
+    """Salted with the trial's secret, since a request may hold text that is redacted later."""
+    return digest([record.trial.seed, request])

@@ -1,25 +1,21 @@
 """The patients as a table and as a swimmer plot, for pages and reports."""
 
 from collections.abc import Mapping, Sequence
-from datetime import date
 from typing import Any
 
 from app import clock
 from app.charts.swimmer import Lane, Mark, Swimmer
+from app.clock import written_date
 from app.conduct.core.slots import Slot
 from app.conduct.deviations import Overdue, deviations, overdue
 from app.parsing.toxicities import toxicities_in_words
 from app.patients.entry import DAY_COUNTS, counted_score, dlt_outcome, engine_input
-from app.patients.roster import is_evaluable, roster
+from app.patients.roster import has_response, is_evaluable, is_pending, roster
 from app.patients.tables import PatientVersion
 from app.trials.record import TrialRecord
 from engine import Design
 from engine.figures import Table
 from engine.wording import amount
-
-
-def written_date(iso: str) -> str:
-    return f"{date.fromisoformat(iso):%d %b %Y}"
 
 
 def dose_given(design: Design, data: Mapping[str, Any]) -> str:
@@ -29,15 +25,6 @@ def dose_given(design: Design, data: Mapping[str, Any]) -> str:
 def attributions(design: Design) -> dict[str, str]:
     names = [agent.name for agent in design.agents]
     return dict(zip("ab", names, strict=False)) | ({"both": "Both drugs"} if len(names) > 1 else {})
-
-
-def has_response(design: Design) -> bool:
-    return "response" in design.outcomes
-
-
-def is_pending(design: Design, row: PatientVersion) -> bool:
-    awaited = dlt_outcome(row.data) is None or (has_response(design) and "response" not in row.data)
-    return awaited and is_evaluable(row)
 
 
 def overdue_in(record: TrialRecord) -> list[Overdue]:

@@ -4,9 +4,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
+from app.clock import written_date
 from app.conduct.core.slots import Slot
 from app.patients.entry import DAY_COUNTS
-from app.recording.figures import attributions, written_date
+from app.recording.figures import attributions
 from app.recording.revisions import LABELS
 from engine import Design
 from engine.agents import Agent

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from app.conduct.deviations import deviations
-from app.patients.entry import PatientEntry, counted_score, merge
+from app.patients.entry import PatientEntry, checked_id, counted_score, merge
 from app.patients.roster import latest_versions, versions_of
 from app.patients.tables import PatientVersion
 from app.recording import service
@@ -54,7 +54,7 @@ def _checked(record: TrialRecord, row: Row, taken: set[str]) -> PatientEntry | N
     """None if the row is refused, with the reasons on its form."""
     errors_before = len(row.form.errors)
     try:
-        patient_id = service.checked_id(row["id"])
+        patient_id = checked_id(row["id"])
         stored = latest_versions(record).get(patient_id)
         if patient_id.casefold() in taken:
             raise InputError("id", f"{patient_id} is on this form twice.")

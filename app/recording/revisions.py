@@ -6,13 +6,14 @@ from typing import Any
 from pydantic import BaseModel, Field
 from sqlalchemy import select
 
+from app.clock import written_date
 from app.errors import NotFound
 from app.ledger.tables import AuditEntry
 from app.parsing.toxicities import toxicities_in_words
 from app.patients.entry import DAY_COUNTS, DEFAULTS
 from app.patients.roster import versions_of
 from app.patients.tables import PatientVersion
-from app.recording.figures import attributions, dose_given, written_date
+from app.recording.figures import attributions, dose_given
 from app.trials.record import TrialRecord
 from engine import Design
 from engine.wording import amount

@@ -12,7 +12,15 @@ from app.conduct.standing import Standing
 from app.conduct.taking import backfill_reserved, override_taken
 from app.errors import Conflict
 from app.patients import ordering
-from app.patients.entry import DEFAULTS, Data, PatientEntry, corrected_fields, fields_set_by, merge
+from app.patients.entry import (
+    DEFAULTS,
+    Data,
+    PatientEntry,
+    checked_id,
+    corrected_fields,
+    fields_set_by,
+    merge,
+)
 from app.patients.roster import find_patient, in_order_of_treatment, latest_versions, roster
 from app.patients.tables import PatientVersion
 from app.recording.refusals import log_refusal, reported_dlt
@@ -20,7 +28,6 @@ from app.text import free_text
 from app.trials.record import TrialRecord
 from app.trials.tables import DesignVersion, Status
 from engine import InputError, load_design
-from engine.spec import must_be_printable
 from engine.wording import listed
 
 Item = TypeVar("Item")
@@ -44,16 +51,6 @@ class Change:
     corrected: list[str]
     # The fields of the entry that are left aside, because a newer value is stored.
     ignored: Sequence[str] = ()
-
-
-def checked_id(given: str, field: str = "id") -> str:
-    try:
-        patient_id = must_be_printable(given)
-    except ValueError as error:
-        raise InputError(field, str(error)) from None
-    if len(patient_id) > 80 or "\\" in patient_id or {"", ".", ".."} & set(patient_id.split("/")):
-        raise InputError(field, "Use up to 80 characters, with no backslash and no slash at either end.")
-    return patient_id
 
 
 def plan_change(record: TrialRecord, patient_id: str, entry: PatientEntry) -> Change:

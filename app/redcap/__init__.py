@@ -1,0 +1,1 @@
+"""Pulling a trial's patients from REDCap."""

@@ -3,7 +3,7 @@
 import re
 
 from pydantic import BaseModel, Field
-from sqlalchemy import delete, select, update
+from sqlalchemy import delete, update
 
 from app import clock
 from app.accounts.credentials import new_secret, secret_hash
@@ -11,9 +11,8 @@ from app.errors import NotFound
 from app.imports.tables import Upload
 from app.redcap.addresses import RedcapSettings, checked_endpoint
 from app.redcap.tables import RedcapConnection
-from app.trials.members import TRIAL_CODE
+from app.trials.members import trial_by_code
 from app.trials.record import TrialRecord
-from app.trials.tables import Trial
 from app.work import Work
 from engine import InputError
 
@@ -23,15 +22,6 @@ INTERVALS = range(1, 1441)
 
 class Connected(BaseModel):
     trigger_url: str = Field(description="For the project's Data Entry Trigger. It cannot be shown again.")
-
-
-def trial_by_code(work: Work, code: str) -> Trial:
-    found = (
-        work.session.scalar(select(Trial).where(Trial.code == code)) if TRIAL_CODE.fullmatch(code) else None
-    )
-    if found is None:
-        raise NotFound("There is no trial with that code.")
-    return found
 
 
 def locked_connection(record: TrialRecord) -> RedcapConnection | None:

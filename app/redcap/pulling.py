@@ -9,11 +9,11 @@ from datetime import timedelta
 from sqlalchemy import ColumnElement, or_, select, update
 
 from app import clock
+from app.conduct.currency import basis
 from app.imports.planning import Plan, plan_import
 from app.imports.service import apply_plan
 from app.imports.tables import ImportedFile, Upload
 from app.imports.uploads import new_upload
-from app.recommendations.currency import basis
 from app.recording.refusals import is_new_refusal
 from app.redcap.addresses import RedcapSettings
 from app.redcap.client import Client, PullFailed

@@ -1,0 +1,1 @@
+"""What is said of a trial as a whole: its reports, and what needs attention."""

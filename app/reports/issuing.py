@@ -5,12 +5,12 @@ from itertools import chain
 from typing import Literal
 
 from app import clock
+from app.clock import written_time
 from app.conduct.standing import Standing
 from app.downloads.document import Block, Document, as_pdf, facts
 from app.downloads.download import Download
 from app.ledger.entries import read_log
 from app.reports import sections
-from app.reports.sections import moment
 from app.trials.record import TrialRecord
 from app.trials.service import APPROVALS
 
@@ -22,7 +22,7 @@ FIT_WAIT_SECONDS = 60
 
 def _cut(record: TrialRecord) -> str:
     (last,) = read_log(record, limit=1, newest_first=True)
-    return f"{moment(last.at)}, after audit entry {last.seq}"
+    return f"{written_time(last.at)}, after audit entry {last.seq}"
 
 
 def _warning(record: TrialRecord) -> str:
@@ -32,7 +32,7 @@ def _warning(record: TrialRecord) -> str:
 
 
 def _pdf(record: TrialRecord, kind: str, *parts: Iterable[Block]) -> bytes:
-    footer = f"Data cut {_cut(record)} · Issued {moment(clock.now())}"
+    footer = f"Data cut {_cut(record)} · Issued {written_time(clock.now())}"
     blocks = list(chain(*parts))
     return as_pdf(
         Document(kind, record.code, record.title, _warning(record), footer, record.tip.head, blocks)
@@ -81,7 +81,7 @@ def _final(record: TrialRecord) -> bytes:
 def _protocol_facts(record: TrialRecord) -> list[tuple[str, str]]:
     version = record.design_version
     return [
-        ("Design version", f"{version.version}, saved on {moment(version.at)}"),
+        ("Design version", f"{version.version}, saved on {written_time(version.at)}"),
         ("Approval", APPROVALS[record.state.approval]),
     ]
 

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import engine
-from app.audit.integrity import IMPORT
 from app.charts.swimmer import draw_swimmer
+from app.clock import written_time
 from app.conduct.concealment import advice_in_words, is_revealed
 from app.conduct.core.slots import Slot
 from app.conduct.deviations import deviations
 from app.conduct.figures import course_charts, decision_figures, dose_table
-from app.conduct.headline import DoseLine, Headline, attention, headline, proposal
+from app.conduct.headline import DoseLine, Headline, headline, proposal
 from app.conduct.signatures import signature_on
 from app.conduct.standing import Standing
 from app.conduct.tables import Signature
@@ -28,25 +28,22 @@ from app.downloads.document import (
 )
 from app.ledger.entries import LogFilter, read_log
 from app.recording.figures import overdue_in, patients_table, swimmer
+from app.reports.attention import attention
 from app.trials.record import TrialRecord
-from app.trials.service import APPROVALS
+from app.trials.service import APPROVALS, IMPORT
 from app.trials.tables import DesignVersion
 from app.trials.wording import target_fact
-from app.web.rendering import templates
 from app.what_if.service import trial_pathways_table
 from engine.selection import shown_selection
 from engine.wording import counted
 
 Blocks = Iterator[Block]
 
-moment = templates.filters["moment"]
 _LANES_PER_PAGE = 24
 
 
 def _signed(signature: SignatureOut) -> str:
-    return (
-        f"Signed by {signature.full_name} ({signature.name}) on {moment(signature.at)}: “{signature.meaning}”"
-    )
+    return f"Signed by {signature.full_name} ({signature.name}) on {written_time(signature.at)}: “{signature.meaning}”"
 
 
 def _has_ended(record: TrialRecord) -> bool:
@@ -256,19 +253,22 @@ def decisions(standing: Standing) -> Blocks:
     )
     if signatures := record.rows(Signature):
         rows = [
-            [str(s.signed_seq), f"{s.full_name} ({s.author})", moment(s.at), s.meaning] for s in signatures
+            [str(s.signed_seq), f"{s.full_name} ({s.author})", written_time(s.at), s.meaning]
+            for s in signatures
         ]
         yield table(["Entry", "Signed by", "When", "Meaning"], rows)
     for entry in read_log(record, LogFilter(action=IMPORT)):
         yield paragraph(
             f"The entries before {entry.seq} came in an archive that {entry.actor} imported on "
-            f"{moment(entry.at)}. Their names are accounts of another installation."
+            f"{written_time(entry.at)}. Their names are accounts of another installation."
         )
 
 
 def life_cycle(standing: Standing) -> Blocks:
     events = read_log(standing.record, LogFilter(action="trial"))
-    rows = [[moment(e.at), e.action.partition(".")[2].capitalize(), e.actor, e.reason or ""] for e in events]
+    rows = [
+        [written_time(e.at), e.action.partition(".")[2].capitalize(), e.actor, e.reason or ""] for e in events
+    ]
     yield heading("Course of the trial")
     yield table(["When", "Event", "By", "Reason"], rows)
 
@@ -284,7 +284,7 @@ def versions(standing: Standing) -> Blocks:
     rows = [
         [
             str(row.version),
-            moment(row.at),
+            written_time(row.at),
             "Signed" if signature_on(record, row) else "",
             reasons.get(row.seq) or ("The design at activation" if row.version == 1 else ""),
         ]
@@ -295,7 +295,7 @@ def versions(standing: Standing) -> Blocks:
         pairs.append(
             (
                 "Recommendation",
-                f"Entry {stored.seq}, on {moment(stored.at)}, by engine {stored.engine_version}",
+                f"Entry {stored.seq}, on {written_time(stored.at)}, by engine {stored.engine_version}",
             )
         )
         pairs.append(("Data hash", stored.data_hash))

@@ -1,0 +1,1 @@
+"""Simulation jobs: their queue, their workers and their results."""

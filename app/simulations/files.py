@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from typing import Any, Literal
 
 from app import clock
+from app.clock import written_time
 from app.downloads.document import Block, Document, as_pdf, facts, figure, heading, paragraph
 from app.downloads.download import Download
 from app.downloads.sheets import as_csv
 from app.errors import Conflict
 from app.ledger.chain import Tip
-from app.reports.sections import moment
 from app.simulations.scenario_form import assumptions
 from app.simulations.service import changes_since
 from app.simulations.tables import Job
@@ -100,7 +100,7 @@ def results_file(record: TrialRecord, job: Job, extension: Extension) -> Downloa
         code=record.code,
         title=record.title,
         warning="Simulated trials: do not dose from this",
-        footer=f"Set up after audit entry {tip.length} · Issued {moment(clock.now())}",
+        footer=f"Set up after audit entry {tip.length} · Issued {written_time(clock.now())}",
         head=tip.head,
         blocks=list(_blocks(view, changes_since(record, job))),
     )

@@ -2,9 +2,8 @@
 
 from collections.abc import Sequence
 from datetime import datetime
-from typing import Annotated, Literal
+from typing import Literal
 
-from fastapi import Depends
 from pydantic import BaseModel, Field
 from sqlalchemy import Select, select, update
 
@@ -15,8 +14,6 @@ from app.patients.roster import engine_patients, roster
 from app.simulations.plans import Document, Plan, anonymous, make_plan
 from app.simulations.tables import UNFINISHED, Job, Run
 from app.trials.record import TrialRecord
-from app.trials.roles import Permission
-from app.web.guards import TrialGuard
 from app.work import Work
 from engine import InputError, __version__, load_design
 from engine.admission import read_history
@@ -27,8 +24,6 @@ MAX_UNFINISHED_IN_ALL = 50
 Start = Literal["beginning", "present"]
 # A trial's jobs, or the caller's own.
 Owner = TrialRecord | Work
-# A job is no part of the trial's record, so checking one never locks the trial.
-Simulating = Annotated[TrialRecord, Depends(TrialGuard(Permission.CONDUCT, writing=False))]
 
 
 class Basis(BaseModel):

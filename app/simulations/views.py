@@ -6,6 +6,7 @@ from typing import Any, Self
 
 from pydantic import BaseModel, Field
 
+from app.clock import written_time
 from app.simulations.plans import Contender, Plan
 from app.simulations.service import Basis
 from app.simulations.tables import UNFINISHED, Job, State
@@ -91,7 +92,7 @@ class JobView:
         if basis is None or basis.start == "beginning":
             return "The first patient"
         return (
-            f"The trial's data on {basis.at:%d %b %Y, %H:%M} UTC, after audit entry {basis.audit_entry}: "
+            f"The trial's data on {written_time(basis.at)}, after audit entry {basis.audit_entry}: "
             f"{counted(basis.patients, 'evaluable patient')}, {counted(basis.dlts, 'DLT')}, {basis.pending} pending"
         )
 
@@ -117,7 +118,7 @@ class JobView:
                 "Trials",
                 f"{self.plan.trials:,} of each design under each scenario, with seed {self.plan.seed}",
             ),
-            ("Set up", f"By {self.job.author} on {self.job.created_at:%d %b %Y, %H:%M} UTC"),
+            ("Set up", f"By {self.job.author} on {written_time(self.job.created_at)}"),
         ]
 
     def results_under(self, scenario: dict[str, Any]) -> dict[str, SimulationResult]:

@@ -1,0 +1,1 @@
+"""A trial's record, its design versions, its settings and its team."""

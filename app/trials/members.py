@@ -80,3 +80,12 @@ def set_role(record: TrialRecord, *, name: str, role: str | None) -> None:
         old={"role": before.get(name)},
         new={"role": role},
     )
+
+
+def trial_by_code(work: Work, code: str) -> Trial:
+    found = (
+        work.session.scalar(select(Trial).where(Trial.code == code)) if TRIAL_CODE.fullmatch(code) else None
+    )
+    if found is None:
+        raise NotFound("There is no trial with that code.")
+    return found

@@ -9,7 +9,6 @@ from sqlalchemy import bindparam, func, select, tuple_
 from app.errors import Conflict, Forbidden, NotFound
 from app.ledger.chain import REDACTED, Ledger, Tip
 from app.ledger.tables import AuditEntry, Chain, Recorded, StoredText
-from app.subjects import modules_named
 from app.trials.roles import PERMISSIONS, READING, Permission
 from app.trials.tables import DesignVersion, Status, Trial, TrialState
 from app.work import Work
@@ -104,8 +103,8 @@ class TrialRecord(Ledger):
 
     def append(self, action: str, **content: Any) -> AuditEntry:
         entry = super().append(action, **content)
-        for module in modules_named("listeners"):
-            module.on_entry(self, entry)
+        for listener in self.work.installation.listeners:
+            listener(self, entry)
         return entry
 
     def log_access(self, action: str, **content: Any) -> None:

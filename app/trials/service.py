@@ -7,10 +7,10 @@ from typing import Any, get_args
 from sqlalchemy import func, select
 from sqlalchemy.exc import IntegrityError
 
-from app.conduct.refits import refit_after_commit
 from app.errors import Conflict, Forbidden
+from app.ledger.chain import installation_ledger
 from app.ledger.hashing import GENESIS, digest
-from app.ledger.tables import Chain
+from app.ledger.tables import AuditEntry, Chain
 from app.text import free_text
 from app.trials.members import TRIAL_CODE, set_role
 from app.trials.record import TrialRecord
@@ -24,6 +24,9 @@ APPROVALS: dict[Approval, str] = {
     "second_person": "Second person: as one signature, by an investigator who did not enter the new data",
 }
 MAX_RESERVATION_DAYS = 365
+# Audit actions that verification reads.
+REGISTRATION = "trial.registered"
+IMPORT = "trial.imported"
 _STATE_FIELDS = (
     "status",
     "title_digest",
@@ -61,7 +64,7 @@ def create_trial(work: Work, *, code: str, title: str, design: Design, approval:
     record = TrialRecord(work, trial, "statistician")
     state = {"status": "draft", "title_digest": record.keep_text(title), "approval": approval}
     new = {"code": code, "seed_hash": digest(trial.seed), **state}
-    record.append("trial.created", row=TrialState(**state), new=new)
+    register(work, record.append("trial.created", row=TrialState(**state), new=new))
     set_role(record, name=work.actor.name, role="statistician")
     store_design(record, design, action="design.saved", version=1)
     return record
@@ -134,8 +137,6 @@ def set_reservation_days(record: TrialRecord, days: int | None, *, reason: str |
         change_state(record, "trial.changed", reason=free_text("reason", reason), reservation_days=days)
 
 
-def activate(record: TrialRecord) -> None:
-    if record.state.status != "active":
-        record.require_status("draft", to="be activated")
-        change_state(record, "trial.activated", status="active")
-        refit_after_commit(record)
+def register(work: Work, first: AuditEntry) -> None:
+    """The installation's log knows each trial by its first hash, which tells an administrator nothing else."""
+    installation_ledger(work).append(REGISTRATION, new={"first_hash": first.hash})

@@ -1,0 +1,1 @@
+"""The reference cases that `dosepath validate` runs."""

@@ -1,0 +1,1 @@
+"""The server: its list of routers and jobs, and what every route shares."""

@@ -1,26 +1,17 @@
 """How large a request's body may be. FastAPI reads a body before any guard runs, so this comes first."""
 
+from collections.abc import Callable
+
 from fastapi import Request
 from starlette.concurrency import run_in_threadpool
 from starlette.exceptions import HTTPException
 from starlette.types import Message
 
-from app.exports.transfer import max_archive_bytes
-from app.imports.limits import MAX_BYTES
-from app.web.guards import API_PREFIX, identify, installation_of
+from app.web.guards import identify, installation_of
+from app.work import Installation
 
 ANONYMOUS_BYTES = 64_000
 ORDINARY_BYTES = 4_000_000
-_FILE_UPLOADS = ("/trials/{code}/uploads", "/trials/{code}/data")
-_ARCHIVE_UPLOAD = "/import-trial"
-
-
-def _allowed_bytes(request: Request, route_path: str) -> int:
-    """An upload has the ordinary room on top, so that a file just too large is refused in its reader's words."""
-    path = route_path.removeprefix(API_PREFIX)
-    if path == _ARCHIVE_UPLOAD:
-        return ORDINARY_BYTES + max_archive_bytes(installation_of(request))
-    return ORDINARY_BYTES + (MAX_BYTES if path in _FILE_UPLOADS else 0)
 
 
 def _too_large(limit: int) -> HTTPException:
@@ -28,14 +19,17 @@ def _too_large(limit: int) -> HTTPException:
     return HTTPException(413, f"The request is larger than the {limit:,} bytes allowed here.")
 
 
-async def with_body_limit(request: Request, route_path: str, *, public: bool) -> Request:
+async def with_body_limit(
+    request: Request, upload_bytes: Callable[[Installation], int], *, public: bool
+) -> Request:
     """The request, with a body that cannot be read past its limit. A large one needs a known caller."""
     length = request.headers.get("content-length", "")
     declared = int(length) if length.isdecimal() and len(length) < 30 else 0
     limit, received = ANONYMOUS_BYTES, 0
     if not public and (declared > limit or "transfer-encoding" in request.headers):
         await run_in_threadpool(identify, request)
-        limit = _allowed_bytes(request, route_path)
+        # An upload has the ordinary room on top, so that a file just too large is refused in its reader's words.
+        limit = ORDINARY_BYTES + upload_bytes(installation_of(request))
     if declared > limit:
         raise _too_large(limit)
 

@@ -1,9 +1,8 @@
 """Keeps one account from using up a server process. Each process keeps its own count, as it guards itself."""
 
-import re
 import threading
 from collections import Counter, defaultdict, deque
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import datetime, timedelta
@@ -13,23 +12,12 @@ from weakref import WeakKeyDictionary
 from pydantic import Field
 
 from app import clock
-from app.accounts.throttle import TooMany
+from app.errors import TooMany
 from app.settings import EnvironmentSettings
 from app.work import Installation, Work
 
 Cost = Literal["calculation", "document"]
 
-# Searched for in "METHOD /route/{pattern}".
-COSTLY: dict[str, Cost] = {
-    r"/recommend$": "calculation",
-    r"/(pathways|pending-outcomes|sandbox|what-if)\b": "calculation",
-    r"/(preview|design/check)$": "calculation",
-    r"/(new-trial|design|design/edit|amendment|amendment/new)$": "calculation",
-    r"/(reports/|export/|results\.)": "document",
-    r"/verify$": "document",
-    r"/uploads\b": "document",
-    r"^POST .*/(data|import-trial|redcap/pull|simulate|simulations|new-simulation)$": "document",
-}
 _MINUTE = timedelta(minutes=1)
 
 
@@ -38,11 +26,6 @@ class CostSettings(EnvironmentSettings):
     calculations_at_once: int = Field(16, ge=1)
     documents_per_minute: int = Field(240, ge=1)
     documents_at_once: int = Field(8, ge=1)
-
-
-def cost_of(path: str, methods: Collection[str]) -> Cost | None:
-    calls = [f"{method} {path}" for method in methods]
-    return next((cost for pattern, cost in COSTLY.items() if any(re.search(pattern, c) for c in calls)), None)
 
 
 @dataclass

@@ -162,3 +162,11 @@ Entering = Annotated[TrialRecord, Depends(TrialGuard(Permission.ENTER))]
 Signing = Annotated[TrialRecord, Depends(TrialGuard(Permission.SIGN, without_approval=Permission.CONDUCT))]
 Conducting = Annotated[TrialRecord, Depends(TrialGuard(Permission.CONDUCT))]
 Managing = Annotated[TrialRecord, Depends(TrialGuard(Permission.MANAGE))]
+
+
+# A job is no part of the trial's record, so checking one never locks the trial.
+Simulating = Annotated[TrialRecord, Depends(TrialGuard(Permission.CONDUCT, writing=False))]
+
+
+# Parsing and fitting take a while, so these routes lock the trial only for the moment of writing.
+Importing = Annotated[TrialRecord, Depends(TrialGuard(Permission.ENTER, writing=False))]

@@ -1,7 +1,6 @@
 """Pages and redirects."""
 
 import hashlib
-from datetime import date, datetime
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -14,8 +13,9 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from app.accounts.credentials import new_secret
 from app.accounts.settings import AccountSettings
 from app.charts.drawing import NARROW, WIDE, as_table, draw
+from app.clock import written_date, written_time
 from app.forms import Form
-from app.subjects import shipped_folder
+from app.shipped import shipped_folder
 from app.trials.roles import Permission
 from app.trials.wording import grouped_reasons, target_fact
 from app.web.guards import cookie_name, cookie_of, csrf_token, installation_of
@@ -29,15 +29,6 @@ _NOTICE_COOKIE = "dosepath_notice"
 @cache
 def _static_url(name: str) -> str:
     return f"/static/{name}?v={hashlib.sha256((STATIC / name).read_bytes()).hexdigest()[:8]}"
-
-
-def _day(value: date | str | None) -> str:
-    """With the month in letters, which no country misreads."""
-    return "" if not value else f"{date.fromisoformat(value) if isinstance(value, str) else value:%d %b %Y}"
-
-
-def _moment(value: datetime) -> str:
-    return f"{value:%d %b %Y, %H:%M} UTC"
 
 
 def _words(name: str) -> str:
@@ -54,7 +45,11 @@ templates = Environment(
     lstrip_blocks=True,
 )
 templates.filters |= {"amount": amount, "counted": counted, "listed": listed, "percent": percent}
-templates.filters |= {"day": _day, "moment": _moment, "words": _words}
+templates.filters |= {
+    "day": lambda day: written_date(day) if day else "",
+    "moment": written_time,
+    "words": _words,
+}
 templates.globals |= {"static": _static_url, "Permission": Permission, "version": __version__}
 templates.globals |= {"target_fact": target_fact, "grouped_reasons": grouped_reasons}
 templates.globals |= {"draw": draw, "as_table": as_table, "WIDE": WIDE, "NARROW": NARROW}

@@ -2,8 +2,9 @@
 
 import inspect
 from collections.abc import Callable, Coroutine
+from dataclasses import dataclass
 from functools import wraps
-from typing import Any
+from typing import Any, TypeVar
 
 from fastapi import APIRouter, Depends, Request, Response
 from fastapi.routing import APIRoute
@@ -12,10 +13,32 @@ from app.accounts.users import check_password_ahead
 from app.forms import Form
 from app.trials.record import TrialRecord
 from app.web.body_limits import with_body_limit
-from app.web.costly_calls import Cost, cost_of, rationed
+from app.web.costly_calls import Cost, rationed
 from app.web.guards import API_PREFIX, Guard, TrialGuard, bearer
 from app.web.problems import PROBLEM_RESPONSES
-from app.work import Work
+from app.work import Installation, Work
+
+Endpoint = TypeVar("Endpoint", bound=Callable[..., Any])
+
+
+@dataclass(frozen=True)
+class Limits:
+    """Decorates a route that is costly, or that takes a file. Any other has the defaults."""
+
+    cost: Cost | None = None
+    upload_bytes: Callable[[Installation], int] = lambda _: 0
+
+    def __call__(self, endpoint: Endpoint) -> Endpoint:
+        vars(endpoint)["limits"] = self
+        return endpoint
+
+
+calculation, document, _ORDINARY = Limits("calculation"), Limits("document"), Limits()
+
+
+def limits_of(endpoint: Callable[..., Any]) -> Limits:
+    """Read at each request, so that the order of a route's decorators does not matter."""
+    return getattr(inspect.unwrap(endpoint), "limits", _ORDINARY)
 
 
 def guard_of(endpoint: Callable[..., Any]) -> tuple[str, Guard | TrialGuard]:
@@ -39,7 +62,7 @@ def _offered_password(arguments: dict[str, Any]) -> str:
     return ""
 
 
-def _in_transaction(endpoint: Callable[..., Any], cost: Cost | None) -> Callable[..., Any]:
+def _in_transaction(endpoint: Callable[..., Any]) -> Callable[..., Any]:
     """The whole transaction runs in one thread, and commits before the response leaves."""
     guarded, _ = guard_of(endpoint)
 
@@ -50,7 +73,7 @@ def _in_transaction(endpoint: Callable[..., Any], cost: Cost | None) -> Callable
         if work.actor.user_id and (password := _offered_password(arguments)):
             refusal = "reauthentication.refused" if access is work else "signature.refused"
             check_password_ahead(work, password, refusal=refusal)
-        with rationed(work, cost), work.transaction():
+        with rationed(work, limits_of(endpoint).cost), work.transaction():
             response = endpoint(**arguments)
             if isinstance(response, Response) and response.status_code >= 400:
                 work.abandon()
@@ -61,16 +84,15 @@ def _in_transaction(endpoint: Callable[..., Any], cost: Cost | None) -> Callable
 
 class GuardedRoute(APIRoute):
     def __init__(self, path: str, endpoint: Callable[..., Any], **options: Any) -> None:
-        cost = cost_of(path, options.get("methods") or ["GET"])
         # Including a router may declare its routes again.
-        super().__init__(path, _in_transaction(inspect.unwrap(endpoint), cost), **options)
+        super().__init__(path, _in_transaction(inspect.unwrap(endpoint)), **options)
 
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         handle, (_, guard) = super().get_route_handler(), guard_of(self.endpoint)
         public = isinstance(guard, Guard) and guard.who == "anyone"
 
         async def handle_within_limits(request: Request) -> Response:
-            limited = await with_body_limit(request, self.path, public=public)
+            limited = await with_body_limit(request, limits_of(self.endpoint).upload_bytes, public=public)
             try:
                 return await handle(limited)
             finally:

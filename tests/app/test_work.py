@@ -3,9 +3,9 @@ from sqlalchemy import select
 from sqlalchemy.exc import InvalidRequestError
 
 from app.accounts.users import as_actor
+from app.conduct.life_cycle import activate
 from app.ledger.tables import Chain
 from app.trials.members import open_trial
-from app.trials.service import activate
 
 
 def test_a_finished_transaction_cannot_be_used_again(installation):

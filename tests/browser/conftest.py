@@ -5,9 +5,9 @@ from contextlib import closing
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from app.assembly import new_installation
 from app.settings import Settings
 from app.web.guards import COOKIE
-from app.work import Installation
 from tests.conftest import missing
 from tests.people import Site
 from tests.servers import Server
@@ -32,7 +32,7 @@ def chromium():
 def live_site(tmp_path_factory):
     """One server for all browser tests, so each test names its own trials and accounts."""
     settings = Settings(data_dir=tmp_path_factory.mktemp("live"))
-    with Server(settings) as server, closing(Installation(settings)) as installation:
+    with Server(settings) as server, closing(new_installation(settings)) as installation:
         yield Site(installation, url=server.url)
 
 

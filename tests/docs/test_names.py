@@ -3,7 +3,6 @@
 import re
 
 from app.settings import EnvironmentSettings
-from app.subjects import modules_named
 from tests.docs.manual import PAGES, blocks, each_page, inline, text_of
 from tests.security.routes import API, Route, routes
 
@@ -41,9 +40,7 @@ def test_a_wrong_route_is_noticed():
 
 
 def test_the_variables_named_are_the_settings():
-    # A class of settings has a module of its own, or lies in one that a route imports.
-    modules_named("settings")
-    routes()
+    # The server, which `routes` comes from, has imported every class of settings.
     kinds = EnvironmentSettings.__subclasses__()
     fields = (name for kind in kinds if kind.__module__.startswith("app.") for name in kind.model_fields)
     read_by_the_engine, of_the_examples = {"CACHE_DIR"}, {"URL", "TOKEN"}

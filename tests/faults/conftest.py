@@ -3,9 +3,9 @@ from contextlib import closing
 
 import pytest
 
+from app.assembly import new_installation
 from app.database.migrating import migrate
 from app.settings import Settings
-from app.work import Installation
 from tests.conftest import missing
 from tests.forked import ForkedServer
 from tests.people import Site
@@ -36,7 +36,7 @@ def postgres(request):
 @pytest.fixture
 def installation(postgres, tmp_path):
     url = postgres.url(postgres.new_database()) if postgres else None
-    with closing(Installation(Settings(data_dir=tmp_path / "data", database_url=url))) as opened:
+    with closing(new_installation(Settings(data_dir=tmp_path / "data", database_url=url))) as opened:
         migrate(opened.database)
         yield opened
 

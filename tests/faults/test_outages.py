@@ -11,7 +11,7 @@ from threading import Event
 import pytest
 
 import engine
-from app.work import Installation
+from app.assembly import new_installation
 from tests.faults.checks import DESIGN, assert_nothing_is_lost, assert_unavailable, assert_verifies, every
 from tests.forked import run_command
 from tests.people import ok
@@ -168,6 +168,6 @@ def test_a_backup_taken_while_serving_restores_to_the_other_database(
     target = empty_settings("sqlite" if postgres else "postgresql", request, tmp_path / "target")
     assert "Restored 1 trial" in run_command(target, "restore", file)
     assert "Verified." in run_command(target, "verify")
-    with closing(Installation(target)) as restored, restored.database.engine.connect() as connection:
+    with closing(new_installation(target)) as restored, restored.database.engine.connect() as connection:
         kept = connection.exec_driver_sql("SELECT patient_id FROM patient_versions").scalars().all()
     assert set(acknowledged[:before]) <= set(kept)

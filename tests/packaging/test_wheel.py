@@ -9,8 +9,8 @@ from contextlib import closing
 
 import pytest
 
+from app.assembly import new_installation
 from app.settings import Settings
-from app.work import Installation
 from tests.people import Site, ok
 from tests.servers import ROOT, Server
 
@@ -59,7 +59,7 @@ def test_an_installed_wheel_serves(installed, tmp_path):
     settings = Settings(data_dir=tmp_path / "data")
     with (
         Server(settings, program=("-uc", command), folder=tmp_path, PYTHONPATH=str(installed)) as server,
-        closing(Installation(settings)) as installation,
+        closing(new_installation(settings)) as installation,
     ):
         assert server.output.startswith(str(installed))
         trial = Site(installation, url=server.url).trial("boin")

@@ -2,7 +2,7 @@ from contextlib import closing, contextmanager
 
 import pytest
 
-from app.work import Installation
+from app.assembly import new_installation
 from tests.people import Site
 from tests.servers import Server
 
@@ -13,7 +13,7 @@ def serving(settings):
 
     @contextmanager
     def started(**variables):
-        with Server(settings, **variables) as server, closing(Installation(settings)) as installation:
+        with Server(settings, **variables) as server, closing(new_installation(settings)) as installation:
             yield server, Site(installation, url=server.url)
 
     return started

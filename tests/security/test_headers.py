@@ -3,9 +3,9 @@ from contextlib import closing
 import pytest
 from fastapi.testclient import TestClient
 
+from app.assembly import new_installation
 from app.web.guards import csrf_token
 from app.web.pages import sign_in as pages
-from app.work import Installation
 from tests.people import PASSWORD
 
 pytestmark = pytest.mark.sqlite_only
@@ -29,7 +29,9 @@ def test_every_kind_of_answer_carries_the_policy(site, monkeypatch):
 
 def test_behind_an_https_proxy_cookies_are_secure_and_bound_to_the_host(site, settings):
     ann = site.person("ann")
-    with closing(Installation(settings.model_copy(update={"public_url": "https://example.org"}))) as proxied:
+    with closing(
+        new_installation(settings.model_copy(update={"public_url": "https://example.org"}))
+    ) as proxied:
         site.app.state.installation = proxied
         client = TestClient(site.app, follow_redirects=False)
 

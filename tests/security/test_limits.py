@@ -6,7 +6,8 @@ import anyio
 import pytest
 
 from app.web.api import designs as designs_api
-from app.web.costly_calls import COSTLY, cost_of
+from app.web.routing import limits_of
+from app.web.server import ROUTERS
 from tests.app.accounts.browsers import let_pass
 from tests.people import LEVY_DESIGN
 from tests.security.routes import routes
@@ -87,10 +88,20 @@ def test_only_so_many_run_at_once_and_a_failure_frees_its_place(site, monkeypatc
     assert (first.result().status_code, second.status_code, second.headers["retry-after"]) == (200, 429, "1")
 
 
-def test_the_patterns_of_costly_calls_fit_the_routes():
-    calls = [f"{route.method} {route.path}" for route in routes()]
-    assert [pattern for pattern in COSTLY if not any(re.search(pattern, call) for call in calls)] == []
-    conduct = [
-        route for route in routes() if re.search("/(patients|places|decision|recommendation)", route.path)
-    ]
-    assert {cost_of(route.path, [route.method]) for route in conduct} == {None}
+def test_the_routes_that_declare_a_cost_are_those_that_calculate_or_make_documents():
+    costly = {
+        r"/(recommend|preview|design/check|new-trial|design|design/edit|amendment|amendment/new)$": "calculation",
+        r"/(pathways|pending-outcomes|sandbox|what-if)\b": "calculation",
+        r"/(reports/|export/|results\.|uploads\b|verify$)": "document",
+        r"^POST .*/(data|import-trial|redcap/pull|simulate|simulations|new-simulation)$": "document",
+    }
+    declared = {
+        f"{method} {route.path}": limits_of(route.endpoint).cost
+        for router in ROUTERS
+        for route in router.routes
+        for method in route.methods
+    }
+    assert declared == {
+        call: next((cost for pattern, cost in costly.items() if re.search(pattern, call)), None)
+        for call in declared
+    }

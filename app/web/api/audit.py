@@ -12,7 +12,7 @@ from app.ledger.tables import INSTALLATION_CHAIN
 from app.web.bodies import Body
 from app.web.guards import Administrator, Auditing, Managing
 from app.web.paging import DEFAULT_LIMIT, Cursor, EntryNumber, Limit, Page
-from app.web.routing import api_router
+from app.web.routing import api_router, document
 
 router = api_router("Audit")
 
@@ -60,12 +60,14 @@ class Anchored(Body):
 
 
 @router.post("/trials/{code}/verify")
+@document
 def verify_trial(record: Auditing, given: Anchored | None = None) -> Verification:
     """Checks the chain and every row, and recomputes every recommendation. Read `ok`: a failure is also 200."""
     return verify_chains(record.work.installation, [record.chain_id], anchor=given.anchor if given else None)
 
 
 @router.post("/verify")
+@document
 def verify_installation_log(work: Administrator, given: Anchored | None = None) -> Verification:
     """The installation's chain, its accounts and its register of trials. Each trial is verified by its team."""
     return verify_chains(work.installation, [INSTALLATION_CHAIN], anchor=given.anchor if given else None)

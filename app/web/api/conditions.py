@@ -1,13 +1,12 @@
 """ETags and the conditional requests of RFC 9110, section 13."""
 
 from dataclasses import dataclass
-from http import HTTPStatus
 from typing import Annotated, Any, TypeVar, cast
 
 from fastapi import Depends, Header, Response
 from pydantic import BaseModel
 
-from app.errors import Refusal
+from app.errors import PreconditionFailed
 from app.ledger.hashing import digest
 
 Shown = TypeVar("Shown", bound=BaseModel)
@@ -15,10 +14,6 @@ Shown = TypeVar("Shown", bound=BaseModel)
 NOT_MODIFIED: dict[int | str, dict[str, Any]] = {
     304: {"description": "`If-None-Match` names the present ETag."}
 }
-
-
-class PreconditionFailed(Refusal):
-    status = HTTPStatus.PRECONDITION_FAILED
 
 
 def etag(shown: BaseModel) -> str:

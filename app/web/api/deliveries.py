@@ -9,11 +9,11 @@ from pydantic import BaseModel, Field
 import engine
 from app.conduct.concealment import ShownDecision, concealed
 from app.errors import Conflict
-from app.patients.entry import PatientEntry, SourceTime
+from app.patients.entry import PatientEntry, SourceTime, checked_id
 from app.patients.roster import engine_patients, latest_versions, roster
 from app.recording import deliveries
 from app.recording.deliveries import BatchEntry
-from app.recording.service import Change, Effect, checked_id
+from app.recording.service import Change, Effect
 from app.trials.record import TrialRecord
 from app.web.api.conditions import Conditional, etag
 from app.web.api.idempotency import Key, once

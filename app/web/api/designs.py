@@ -7,7 +7,7 @@ from pydantic import BaseModel, Field
 
 from app.web.bodies import Body
 from app.web.guards import Account
-from app.web.routing import api_router
+from app.web.routing import api_router, calculation
 from engine import Decision, Design, InputError, decide, load_design
 from engine.designs.registry import design_types, example
 
@@ -60,6 +60,7 @@ def list_designs(_: Account) -> list[DesignType]:
 
 
 @router.post("/recommend")
+@calculation
 def recommend(question: Question, _: Account) -> Decision:
     """One decision. Nothing is stored."""
     return decide(design_in(question.design), question.patients, seed=question.seed)

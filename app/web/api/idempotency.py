@@ -5,8 +5,8 @@ from typing import Annotated, Any
 
 from fastapi import Header, Response
 
-from app.ledger.hashing import digest
 from app.patients.tables import IdempotencyKey
+from app.recording.deliveries import fingerprint
 from app.trials.record import TrialRecord
 from engine import InputError
 
@@ -18,11 +18,6 @@ Key = Annotated[
         description="New for each change and the same for its retries, such as a UUID.",
     ),
 ]
-
-
-def fingerprint(record: TrialRecord, request: object) -> str:
-    """Salted with the trial's secret, since a request may hold text that is redacted later."""
-    return digest([record.trial.seed, request])
 
 
 def once(

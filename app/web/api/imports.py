@@ -3,17 +3,18 @@ from pydantic import Field
 
 from app.imports import service, uploads
 from app.imports.formats import read_sheet
+from app.imports.limits import MAX_BYTES
 from app.imports.mapping import ColumnMapping
 from app.imports.planning import plan_import
 from app.imports.previews import Preview, preview
-from app.imports.receiving import Importing, receive
+from app.imports.receiving import receive
 from app.imports.service import Confirmed, ImportOut
 from app.imports.tables import ImportedFile
 from app.text import FreeText
 from app.web.bodies import Body
-from app.web.guards import Entering, Exporting, Viewing
+from app.web.guards import Entering, Exporting, Importing, Viewing
 from app.web.paging import DEFAULT_LIMIT, Cursor, EntryNumber, Limit, Page
-from app.web.routing import api_router
+from app.web.routing import Limits, api_router, document
 from engine.spec import Flag, Name
 
 router = api_router("Imports")
@@ -32,18 +33,21 @@ class Confirmation(Body):
 
 
 @router.post("/trials/{code}/uploads", status_code=201)
+@Limits("document", upload_bytes=lambda _: MAX_BYTES)
 def upload_file(file: UploadFile, record: Importing) -> Preview:
     """Previews a file with the saved or suggested mapping. The record does not change until it is confirmed."""
     return preview(record, receive(record, file))
 
 
 @router.get("/trials/{code}/uploads/{id}")
+@document
 def read_preview(id: str, record: Importing) -> Preview:
     """Against the record as it now stands."""
     return preview(record, plan_import(record, uploads.find_upload(record, id)))
 
 
 @router.put("/trials/{code}/uploads/{id}")
+@document
 def map_upload(id: str, choices: Choices, record: Importing) -> Preview:
     """Answers the preview's questions. These choices replace any sent before."""
     upload = uploads.find_upload(record, id)
@@ -54,6 +58,7 @@ def map_upload(id: str, choices: Choices, record: Importing) -> Preview:
 
 
 @router.post("/trials/{code}/uploads/{id}/confirm")
+@document
 def confirm_upload(id: str, confirmation: Confirmation, record: Importing) -> Confirmed:
     """All or nothing. 409 if the record or the mapping has changed since the preview."""
     plan = plan_import(record, uploads.find_upload(record, id))
@@ -63,6 +68,7 @@ def confirm_upload(id: str, confirmation: Confirmation, record: Importing) -> Co
 
 
 @router.delete("/trials/{code}/uploads/{id}", status_code=204)
+@document
 def discard_upload(id: str, record: Entering) -> None:
     uploads.discard_upload(record, id)
 

@@ -22,7 +22,7 @@ from app.web.api.designs import design_in
 from app.web.api.trials import TrialOut
 from app.web.guards import Conducting, Managing, Viewing
 from app.web.paging import Page
-from app.web.routing import api_router
+from app.web.routing import api_router, calculation
 from engine.spec import Flag
 
 router = api_router("Life cycle")
@@ -95,6 +95,7 @@ def lock(body: Locking, record: Conducting) -> TrialOut:
 
 
 @router.post("/trials/{code}/amendment", status_code=201)
+@calculation
 def propose_amendment(body: Proposal, record: Managing) -> ProposalOut:
     """It takes effect only when signed. `GET` previews it."""
     proposed = amendments.propose(record, design_in(body.design), approval=body.approval, reason=body.reason)
@@ -102,6 +103,7 @@ def propose_amendment(body: Proposal, record: Managing) -> ProposalOut:
 
 
 @router.get("/trials/{code}/amendment")
+@calculation
 def preview_amendment(record: Viewing) -> AmendmentOut:
     proposed = amendments.pending_amendment(record)
     if proposed is None:
@@ -125,6 +127,7 @@ def sign_amendment(body: Adoption, record: Conducting) -> TrialOut:
 
 
 @router.delete("/trials/{code}/amendment", status_code=204)
+@calculation
 def withdraw_amendment(record: Managing, reason: Annotated[str | None, Query()] = None) -> None:
     amendments.withdraw(record, reason=reason)
 

@@ -1,15 +1,11 @@
-from datetime import datetime
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any
 
 from fastapi import Query, Response
-from pydantic import BaseModel, Field
+from pydantic import Field
 
-from app.conduct.concealment import ShownDecision, shown_decision
+from app.conduct.history import design_behind, find_recommendation, recommendations
 from app.conduct.standing import Standing
-from app.conduct.views import DecisionOut, HoldOut
-from app.recommendations.currency import current_recommendation
-from app.recommendations.history import design_behind, find_recommendation, recommendations
-from app.recommendations.tables import Recommendation
+from app.conduct.views import DecisionOut, HoldOut, RecommendationOut
 from app.trials.record import TrialRecord
 from app.web.guards import Viewing
 from app.web.paging import DEFAULT_LIMIT, Cursor, EntryNumber, Limit, Page
@@ -17,34 +13,6 @@ from app.web.past import AsOf, viewed
 from app.web.routing import api_router
 
 router = api_router("Recommendations")
-
-
-class RecommendationOut(BaseModel):
-    id: int | None = None
-    created_at: datetime | None = None
-    data_hash: str | None = None
-    engine_version: str | None = None
-    libraries: dict[str, str] | None = Field(None, description="The versions of numpy, scipy and numba.")
-    status: Literal["current", "computing", "failed", "superseded"] = Field(
-        description="Only a `current` recommendation answers to the data as it stands."
-    )
-    decision: ShownDecision | None = None
-    failure: str | None = None
-
-    @classmethod
-    def of(cls, record: TrialRecord, row: Recommendation, **more: Any) -> Self:
-        is_current = row is current_recommendation(record)
-        return cls(
-            id=row.seq,
-            created_at=row.at,
-            data_hash=row.data_hash,
-            engine_version=row.engine_version,
-            libraries=row.libraries,
-            status="failed" if row.failure else "current" if is_current else "superseded",
-            decision=shown_decision(record, row.seq, row.decision) if row.decision else None,
-            failure=row.failure,
-            **more,
-        )
 
 
 class CurrentRecommendation(RecommendationOut):

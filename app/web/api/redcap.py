@@ -4,7 +4,6 @@ from fastapi import Request
 from pydantic import Field, SecretStr
 
 from app.errors import NotFound
-from app.imports.receiving import Importing
 from app.redcap import connections
 from app.redcap.connections import INTERVALS, TRIGGER_PATH, Connected
 from app.redcap.pulling import pull_now
@@ -16,10 +15,11 @@ from app.web.guards import (
     Administrator,
     AdministratorWriting,
     AnyoneWriting,
+    Importing,
     Viewing,
     installation_of,
 )
-from app.web.routing import api_router
+from app.web.routing import api_router, document
 
 router = api_router("REDCap")
 
@@ -66,6 +66,7 @@ def read_redcap_status(record: Viewing) -> RedcapStatus:
 
 
 @router.post("/trials/{code}/redcap/pull")
+@document
 def pull_from_redcap(record: Importing, remap: bool = False) -> RedcapStatus:
     """With `remap`, all fields are fetched and pulls are held until someone confirms a mapping."""
     return _status(pull_now(record, remap=remap))

@@ -5,18 +5,18 @@ from typing import Annotated, Any
 from fastapi import Path, Query, Response
 from pydantic import Field
 
-from app.downloads.download import MEDIA_TYPES, deliver, file_route
 from app.simulations import service
 from app.simulations.files import Extension, results_csv, results_file
 from app.simulations.plans import MAX_SCENARIOS, MAX_SEED, MAX_TRIALS_EACH, make_plan
-from app.simulations.service import Owner, Simulating, Start
+from app.simulations.service import Owner, Start
 from app.simulations.tables import Job
 from app.simulations.views import JobOut, JobSummary, JobView
 from app.web.api.designs import design_in
 from app.web.bodies import Body
-from app.web.guards import API_PREFIX, Account, Viewing
+from app.web.files import MEDIA_TYPES, deliver, file_route
+from app.web.guards import API_PREFIX, Account, Simulating, Viewing
 from app.web.paging import DEFAULT_LIMIT, Cursor, Limit, Page
-from app.web.routing import api_router
+from app.web.routing import api_router, document
 from engine import InputError
 from engine.designs.registry import example
 from engine.outcome_strings import parse_outcomes
@@ -70,6 +70,7 @@ def generate_scenarios(
 
 
 @router.post("/trials/{code}/simulations", status_code=202)
+@document
 def simulate_trial(study: TrialStudy, record: Simulating, response: Response) -> JobSummary:
     """Queue a job. Ask at `Location` for its progress and results."""
     return _accepted(service.simulate_trial(record, **dict(study)), response, f"/trials/{record.code}")
@@ -94,12 +95,14 @@ def cancel_trial_simulation(job_id: JobId, record: Simulating) -> JobSummary:
 
 
 @router.get("/trials/{code}/simulations/{job_id}/results.{extension}", **file_route("csv", "pdf"))
+@document
 def download_trial_simulation(job_id: JobId, extension: Extension, record: Viewing) -> Response:
     """Any member may have these, since they name no patient."""
     return deliver(record, results_file(record, service.find_job(record, job_id), extension))
 
 
 @router.post("/simulate", status_code=202)
+@document
 def simulate(study: OwnStudy, work: Account, response: Response) -> JobSummary:
     """Queue a job without a trial, which only the caller can see. Ask at `Location` for its results."""
     design = design_in(study.design)
@@ -141,6 +144,7 @@ def cancel_own_simulation(job_id: JobId, work: Account) -> JobSummary:
     response_class=Response,
     responses={200: {"content": {MEDIA_TYPES["csv"]: {}}}},
 )
+@document
 def download_own_simulation(job_id: JobId, work: Account) -> Response:
     headers = {"Content-Disposition": f'attachment; filename="simulation-{job_id}.csv"'}
     return Response(

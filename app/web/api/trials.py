@@ -3,11 +3,13 @@ from typing import Annotated, Any, Self
 from fastapi import Query, Response
 from pydantic import BaseModel, Field
 
-from app.conduct.headline import Attention, Headline, attention, attention_to_each, headline
+from app.conduct import life_cycle
+from app.conduct.headline import Headline, headline
 from app.conduct.life_cycle import outstanding
 from app.conduct.listing import standings
 from app.conduct.standing import Standing
 from app.conduct.views import HoldOut
+from app.reports.attention import Attention, attention, attention_to_each
 from app.trials import members, service
 from app.trials.roles import Role
 from app.trials.tables import Approval, Status
@@ -139,7 +141,7 @@ def change_trial(changes: TrialChanges, record: Managing) -> TrialOut:
 @router.post("/trials/{code}/activate")
 def activate_trial(record: Managing) -> TrialOut:
     """Locks the design. Patients are accepted from here."""
-    service.activate(record)
+    life_cycle.activate(record)
     return TrialOut.of(Standing(record))
 
 

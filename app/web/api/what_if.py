@@ -13,7 +13,7 @@ from app.web.api.designs import design_in
 from app.web.bodies import Body
 from app.web.guards import Account, Viewing
 from app.web.past import AsOf, viewed
-from app.web.routing import api_router
+from app.web.routing import api_router, calculation
 from app.what_if import service
 from app.what_if.sandbox import try_out
 from engine import InputError
@@ -49,12 +49,14 @@ class SandboxOut(BaseModel):
 
 
 @router.post("/pathways")
+@calculation
 def pathways(question: PathwaysQuestion, _: Account) -> Pathways:
     """The decision after each possible result of the next cohorts."""
     return engine.pathways(design_in(question.design), question.patients, question.cohorts)
 
 
 @router.get("/trials/{code}/pathways")
+@calculation
 def trial_pathways(
     record: Viewing, cohorts: Annotated[int, Query(ge=1, le=MAX_COHORTS)] = 1, as_of: AsOf = None
 ) -> Pathways:
@@ -62,12 +64,14 @@ def trial_pathways(
 
 
 @router.get("/trials/{code}/pending-outcomes")
+@calculation
 def pending_outcomes(record: Viewing, as_of: AsOf = None) -> PendingOutcomes:
     """The decision under each way that the pending patients could turn out."""
     return service.trial_pending_outcomes(viewed(record, as_of, wait_seconds=0))
 
 
 @router.post("/trials/{code}/sandbox")
+@calculation
 def sandbox(supposition: Supposition, record: Viewing) -> SandboxOut:
     """Other outcomes or another design on a copy of the trial's patients."""
     record, added = settled(record), supposition.added

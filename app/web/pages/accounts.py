@@ -5,7 +5,8 @@ from fastapi import Request, Response
 from app.access import administration, tokens
 from app.access.views import account_of, accounts, listed_tokens
 from app.accounts.users import user_named
-from app.forms import Form, Posted
+from app.forms import Form
+from app.web.bodies import Posted
 from app.web.entrance import full_address
 from app.web.guards import Administrator, AdministratorWriting
 from app.web.paging import EntryNumber

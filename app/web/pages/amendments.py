@@ -14,15 +14,16 @@ from app.designs.comparison import Change, changes_between, unmoved_settings
 from app.designs.editor import Editor, values_of
 from app.designs.versions import require_unchanged
 from app.errors import Conflict
-from app.forms import Form, Posted
+from app.forms import Form
 from app.patients.roster import engine_patients, roster
 from app.trials.record import TrialRecord
 from app.trials.roles import Permission
 from app.trials.service import APPROVALS
+from app.web.bodies import Posted
 from app.web.guards import Conducting, Managing, Viewing
 from app.web.pages.design_editor import Drafting, render_editor
 from app.web.rendering import redirect, render
-from app.web.routing import page_router
+from app.web.routing import calculation, page_router
 from engine import Design, InputError, load_design
 from engine.admission import read_history
 from engine.pathways import design_warnings
@@ -66,6 +67,7 @@ def _form(request: Request, record: TrialRecord, editor: Editor, effect: Effect 
 
 
 @router.get("/trials/{code}/amendment/new")
+@calculation
 def new_amendment(request: Request, record: Managing, revise: bool = False) -> Response:
     record.require_status("active", "suspended", to="be amended")
     if revise and (pending := amendments.pending_amendment(record)):
@@ -80,6 +82,7 @@ def new_amendment(request: Request, record: Managing, revise: bool = False) -> R
 
 
 @router.post("/trials/{code}/amendment/preview")
+@calculation
 def preview_amendment(request: Request, record: Drafting, form: Posted) -> Response:
     editor, record = Editor(form), settled(record)
     design = editor.press()
@@ -88,6 +91,7 @@ def preview_amendment(request: Request, record: Drafting, form: Posted) -> Respo
 
 
 @router.post("/trials/{code}/amendment/new")
+@calculation
 def propose_amendment(request: Request, record: Managing, form: Posted) -> Response:
     editor = Editor(form)
     if design := editor.read():
@@ -126,6 +130,7 @@ def _refused(request: Request, record: TrialRecord, form: Form) -> Response:
 
 
 @router.get("/trials/{code}/amendment")
+@calculation
 def review_amendment(request: Request, record: Viewing) -> Response:
     return _review(request, settled(record), Form())
 

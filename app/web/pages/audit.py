@@ -8,22 +8,23 @@ from urllib.parse import urlencode
 from fastapi import Request, Response
 
 from app.audit import wording
-from app.audit.integrity import IMPORT
 from app.audit.redaction import find_entry, kept_texts, redact
 from app.audit.verification import answers, verify_chains
 from app.errors import NotFound
-from app.forms import Form, Posted
+from app.forms import Form
 from app.ledger.chain import Ledger, installation_ledger
 from app.ledger.entries import LogFilter, read_log, values_logged
 from app.ledger.tables import INSTALLATION_CHAIN
 from app.parsing.dates import typed_date
 from app.text import free_text
 from app.trials.record import TrialRecord
+from app.trials.service import IMPORT
+from app.web.bodies import Posted
 from app.web.guards import Administrator, Auditing, Managing
 from app.web.paging import EntryNumber
 from app.web.past import AsOf, viewed
 from app.web.rendering import redirect, render
-from app.web.routing import page_router
+from app.web.routing import document, page_router
 from app.work import Work
 from engine import Design, InputError
 
@@ -95,11 +96,13 @@ def _verification(request: Request, work: Work, chain_id: int, form: Form, back:
 
 
 @router.post("/trials/{code}/audit/verify")
+@document
 def verify_trial(request: Request, record: Auditing, form: Posted) -> Response:
     return _verification(request, record.work, record.chain_id, form, f"/trials/{record.code}/audit")
 
 
 @router.post("/admin/audit/verify")
+@document
 def verify_installation_log(request: Request, work: Administrator, form: Posted) -> Response:
     return _verification(request, work, INSTALLATION_CHAIN, form, "/admin/audit")
 

@@ -10,14 +10,15 @@ from app.conduct.core.slots import Slot
 from app.conduct.headline import headline
 from app.conduct.standing import Standing
 from app.conduct.views import OfferOut, PlacesOut
-from app.forms import Form, Posted
+from app.forms import Form
 from app.ledger.hashing import digest
-from app.recording.figures import is_pending
+from app.patients.roster import is_pending
 from app.recording.form_fields import values_of_place
 from app.recording.form_rows import Row
 from app.recording.form_saving import open_patient, save_rows, score_in_words
 from app.recording.service import MAX_PATIENTS, OPEN
 from app.trials.record import TrialRecord
+from app.web.bodies import Posted
 from app.web.guards import Entering, Viewing
 from app.web.past import viewed
 from app.web.rendering import redirect, render

@@ -11,8 +11,9 @@ from app.conduct.headline import recommended
 from app.conduct.refits import settled
 from app.conduct.standing import Standing
 from app.conduct.views import DecisionOut
-from app.forms import Form, Posted
+from app.forms import Form
 from app.trials.record import TrialRecord
+from app.web.bodies import Posted
 from app.web.guards import Signing, Viewing
 from app.web.pages.dose_fields import dose_slots, field_names, typed_doses
 from app.web.pages.ticks import hold_ticks, require_ticks

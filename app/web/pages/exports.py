@@ -1,11 +1,11 @@
 from fastapi import Request, Response
 
 from app.exports.transfer import import_archive, max_archive_bytes
-from app.forms import Posted
 from app.web.api.exports import download_archive, download_dataset
+from app.web.bodies import Posted
 from app.web.guards import Account
 from app.web.rendering import redirect, render
-from app.web.routing import page_router
+from app.web.routing import Limits, page_router
 from engine import InputError
 
 router = page_router()
@@ -19,6 +19,7 @@ def import_form(request: Request, _: Account) -> Response:
 
 
 @router.post("/import-trial")
+@Limits("document", upload_bytes=max_archive_bytes)
 def import_trial(request: Request, work: Account, form: Posted) -> Response:
     with form.attempt():
         upload = form.files.get("file")

@@ -3,7 +3,7 @@
 from fastapi import Request, Response
 
 from app.errors import Forbidden
-from app.forms import Form, Posted
+from app.forms import Form
 from app.imports import service, uploads
 from app.imports.fields import FIELDS
 from app.imports.formats import read_sheet
@@ -11,15 +11,16 @@ from app.imports.limits import MAX_BYTES
 from app.imports.mapping_form import MappingForm
 from app.imports.planning import Plan, plan_import
 from app.imports.previews import preview
-from app.imports.receiving import Importing, receive
+from app.imports.receiving import receive
 from app.imports.tables import ImportedFile
 from app.redcap.status import connection_status
 from app.trials.record import TrialRecord
 from app.trials.roles import Permission
-from app.web.guards import Entering, Exporting, Viewing
+from app.web.bodies import Posted
+from app.web.guards import Entering, Exporting, Importing, Viewing
 from app.web.paging import EntryNumber
 from app.web.rendering import redirect, render
-from app.web.routing import page_router
+from app.web.routing import Limits, document, page_router
 
 router = page_router()
 
@@ -49,6 +50,7 @@ def data(request: Request, record: Viewing) -> Response:
 
 
 @router.post("/trials/{code}/data")
+@Limits("document", upload_bytes=lambda _: MAX_BYTES)
 def upload_file(request: Request, record: Importing, form: Posted) -> Response:
     with form.attempt():
         plan = receive(record, form.files.get("file"))
@@ -78,11 +80,13 @@ def _mapping_page(
 
 
 @router.get("/trials/{code}/uploads/{id}/mapping")
+@document
 def mapping(request: Request, id: str, record: Importing) -> Response:
     return _mapping_page(request, record, plan_import(record, uploads.find_upload(record, id)))
 
 
 @router.post("/trials/{code}/uploads/{id}/mapping")
+@document
 def save_mapping(request: Request, id: str, record: Importing, form: Posted) -> Response:
     upload = uploads.find_upload(record, id)
     plan = plan_import(record, upload)
@@ -108,11 +112,13 @@ def _preview_page(request: Request, record: TrialRecord, plan: Plan, form: Form)
 
 
 @router.get("/trials/{code}/uploads/{id}")
+@document
 def show_preview(request: Request, id: str, record: Importing) -> Response:
     return _preview_page(request, record, plan_import(record, uploads.find_upload(record, id)), Form())
 
 
 @router.post("/trials/{code}/uploads/{id}")
+@document
 def confirm(request: Request, id: str, record: Importing, form: Posted) -> Response:
     plan = plan_import(record, uploads.find_upload(record, id))
     with form.attempt():
@@ -122,6 +128,7 @@ def confirm(request: Request, id: str, record: Importing, form: Posted) -> Respo
 
 
 @router.post("/trials/{code}/uploads/{id}/discard")
+@document
 def discard(id: str, record: Entering) -> Response:
     uploads.discard_upload(record, id)
     return redirect(f"/trials/{record.code}/data", "The file was discarded.")

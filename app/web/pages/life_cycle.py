@@ -7,11 +7,12 @@ from app.conduct.headline import dose_line
 from app.conduct.refits import settled
 from app.conduct.signatures import signing_permission
 from app.conduct.standing import Standing
-from app.forms import Form, Posted
+from app.forms import Form
 from app.trials import members
 from app.trials.record import TrialRecord
 from app.trials.roles import PERMISSIONS
 from app.trials.service import APPROVALS, change_settings, set_reservation_days
+from app.web.bodies import Posted
 from app.web.guards import Conducting, Managing, Viewing
 from app.web.pages.dose_fields import dose_slots, field_names, typed_doses
 from app.web.pages.ticks import hold_ticks, require_ticks

@@ -7,16 +7,18 @@ from fastapi import Query, Request, Response
 from app.designs.comparison import changes_between
 from app.designs.editor import Editor, uploaded_design, values_of
 from app.errors import Conflict
-from app.forms import Form, Posted
+from app.forms import Form
 from app.simulations import plans, service
 from app.simulations.job_form import JobForm, doses_stamp, unpacked
 from app.simulations.rivals import comparable_kinds, needs_a_look, rival_editor
-from app.simulations.service import Simulating, Start
+from app.simulations.service import Start
 from app.simulations.views import JobView
 from app.trials.record import TrialRecord
+from app.web.bodies import Posted
+from app.web.guards import Simulating
 from app.web.pages.design_editor import previewed, render_editor
 from app.web.rendering import redirect, render
-from app.web.routing import page_router
+from app.web.routing import calculation, document, page_router
 from engine import Design, InputError
 
 router = page_router()
@@ -93,6 +95,7 @@ def new_job(
 
 
 @router.post("/trials/{code}/new-simulation")
+@document
 def set_up_job(request: Request, record: Simulating, form: Posted) -> Response:
     setup = JobForm(record.design, form)
     action, _, row = form["action"].partition(" ")
@@ -111,6 +114,7 @@ def set_up_job(request: Request, record: Simulating, form: Posted) -> Response:
 
 
 @router.post("/trials/{code}/new-simulation/design")
+@calculation
 def edit_rival(request: Request, record: Simulating, form: Posted) -> Response:
     setup, editor = JobForm(record.design, Form(unpacked(form["job"]))), Editor(form)
     if form["action"] == "back":

@@ -5,12 +5,12 @@ from typing import Annotated
 from fastapi import Query, Request, Response
 
 from app.designs.editor import Editor, example_values, uploaded_design, values_of
-from app.forms import Posted
 from app.trials.service import create_trial
+from app.web.bodies import Posted
 from app.web.guards import Account, AccountWriting
 from app.web.pages.design_editor import families, previewed, render_editor
 from app.web.rendering import redirect, render
-from app.web.routing import page_router
+from app.web.routing import calculation, page_router
 from engine import Design
 
 router = page_router()
@@ -32,6 +32,7 @@ def _form(
 
 
 @router.get("/new-trial")
+@calculation
 def new_trial(request: Request, _: Account, key: Annotated[str, Query(alias="type")] = "") -> Response:
     if not key:
         return render(request, "designs/choose.html", families=families())
@@ -47,12 +48,14 @@ def start_from_file(request: Request, _: Account, form: Posted) -> Response:
 
 
 @router.post("/new-trial/preview")
+@calculation
 def preview_new_trial(request: Request, _: Account, form: Posted) -> Response:
     editor = Editor(form)
     return _form(request, editor, editor.press())
 
 
 @router.post("/new-trial")
+@calculation
 def create_draft(request: Request, work: AccountWriting, form: Posted) -> Response:
     editor = Editor(form)
     if design := editor.read():

@@ -4,11 +4,12 @@ from typing import Any
 
 from fastapi import Request, Response
 
-from app.forms import Form, Posted
+from app.forms import Form
 from app.notifications import service
 from app.notifications.events import EVENTS, TITLES
 from app.notifications.tables import State
 from app.web.api.notifications import MessageOut, NewDestination
+from app.web.bodies import Posted
 from app.web.guards import Administrator, AdministratorWriting
 from app.web.paging import Cursor, EntryNumber, Page
 from app.web.rendering import redirect, render

@@ -11,10 +11,11 @@ from app.accounts.settings import AccountSettings
 from app.accounts.sign_ins import end_other_sign_ins, own_sign_ins
 from app.accounts.users import own_user, reauthenticate
 from app.errors import Conflict
-from app.forms import Form, Posted
+from app.forms import Form
 from app.ledger.chain import installation_ledger
 from app.trials.members import visible_trials
 from app.trials.roles import PERMISSIONS
+from app.web.bodies import Posted
 from app.web.entrance import browser_of
 from app.web.guards import SECOND_FACTOR_PAGE, Account, AccountWriting
 from app.web.pages.sign_in import typed_twice

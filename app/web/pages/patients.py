@@ -8,7 +8,7 @@ from app.charts.swimmer import draw_swimmer, swimmer_table
 from app.conduct.deviations import deviations
 from app.conduct.standing import Standing
 from app.errors import Conflict
-from app.forms import Form, Posted
+from app.forms import Form
 from app.patients.roster import find_patient, latest_versions
 from app.recording import service
 from app.recording.figures import overdue_in, patients_table, swimmer
@@ -17,6 +17,7 @@ from app.recording.form_saving import open_patient, save_rows
 from app.recording.revisions import changes_between, revisions
 from app.trials.record import TrialRecord
 from app.trials.roles import Permission
+from app.web.bodies import Posted
 from app.web.guards import Entering, Viewing
 from app.web.pages.cohort import form_context, redraw
 from app.web.past import AsOf, viewed

@@ -15,7 +15,7 @@ from app.accounts.settings import AccountSettings
 from app.accounts.tables import Challenge
 from app.accounts.users import own_user, reauthenticate
 from app.errors import Conflict, Forbidden
-from app.forms import Posted
+from app.web.bodies import Posted
 from app.web.entrance import after_first_factor, browser_of, client_address, full_address, local_path
 from app.web.guards import Account, Anyone, cookie_of, identify, installation_of
 from app.web.rendering import redirect, render, set_cookie

@@ -2,8 +2,7 @@ from fastapi import Request, Response
 from sqlalchemy import select
 
 from app.errors import NotFound
-from app.forms import Form, Posted
-from app.imports.receiving import Importing
+from app.forms import Form
 from app.redcap import connections
 from app.redcap.pulling import pull_now
 from app.redcap.status import connection_status
@@ -11,9 +10,10 @@ from app.redcap.tables import RedcapConnection
 from app.trials.record import TrialRecord
 from app.trials.tables import Trial
 from app.web.api.redcap import trigger_url
-from app.web.guards import Administrator, AdministratorWriting
+from app.web.bodies import Posted
+from app.web.guards import Administrator, AdministratorWriting, Importing
 from app.web.rendering import redirect, render
-from app.web.routing import page_router
+from app.web.routing import document, page_router
 from app.work import Work
 
 router = page_router()
@@ -53,6 +53,7 @@ def disconnect(code: str, work: AdministratorWriting) -> Response:
 
 
 @router.post("/trials/{code}/redcap/pull")
+@document
 def pull(record: Importing, form: Posted) -> Response:
     status = connection_status(pull_now(record, remap=form.checked("remap")))
     if status and status.state == "held" and status.upload_id:

@@ -9,7 +9,8 @@ from app.accounts.second_factor import check_code
 from app.accounts.sign_ins import check_password, end_sign_in
 from app.accounts.tables import User
 from app.errors import NotSignedIn
-from app.forms import Form, Posted
+from app.forms import Form
+from app.web.bodies import Posted
 from app.web.entrance import after_first_factor, browser_of, client_address, let_in
 from app.web.guards import AccountWriting, Anyone, cookie_name, cookie_of
 from app.web.rendering import redirect, render

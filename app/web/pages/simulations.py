@@ -8,10 +8,9 @@ from app.forms import Form
 from app.simulations import service
 from app.simulations.job_form import JobForm
 from app.simulations.scenario_form import assumptions
-from app.simulations.service import Simulating
 from app.simulations.views import JobView, pace
 from app.web.api.simulations import JobId, download_trial_simulation
-from app.web.guards import Viewing
+from app.web.guards import Simulating, Viewing
 from app.web.paging import Cursor
 from app.web.rendering import redirect, render
 from app.web.routing import page_router

@@ -11,8 +11,9 @@ from app.conduct.signatures import signing_permission
 from app.conduct.standing import Standing
 from app.conduct.views import PlacesOut
 from app.errors import Conflict
-from app.forms import Form, Posted
+from app.forms import Form
 from app.trials.record import TrialRecord
+from app.web.bodies import Posted
 from app.web.guards import Conducting, Entering, Viewing
 from app.web.pages.dose_fields import typed_doses
 from app.web.past import AsOf, viewed

@@ -4,19 +4,20 @@ import json
 
 from fastapi import Request, Response
 
+from app.conduct import life_cycle
 from app.conduct.amendments import pending_amendment
 from app.designs.answers import prior_figures
 from app.designs.editor import Editor, values_of
 from app.designs.sections import settings_by_section
 from app.designs.versions import require_unchanged, versions
-from app.forms import Posted
 from app.trials import service
 from app.trials.record import TrialRecord
+from app.web.bodies import Posted
 from app.web.guards import Managing, Viewing
 from app.web.pages.design_editor import Drafting, previewed, render_editor
 from app.web.past import AsOf, viewed
 from app.web.rendering import redirect, render
-from app.web.routing import page_router
+from app.web.routing import calculation, page_router
 from app.what_if.figures import extreme_tables
 from app.what_if.service import design_check
 from engine import Design
@@ -26,6 +27,7 @@ router = page_router()
 
 
 @router.get("/trials/{code}/design")
+@calculation
 def design_page(request: Request, record: Viewing, as_of: AsOf = None) -> Response:
     record = viewed(record, as_of, wait_seconds=0)
     design, check = record.design, design_check(record) if record.state.status == "draft" else None
@@ -62,6 +64,7 @@ def _form(request: Request, record: TrialRecord, editor: Editor, design: Design 
 
 
 @router.get("/trials/{code}/design/edit")
+@calculation
 def edit_design(request: Request, record: Managing) -> Response:
     record.require_status("draft", to="edit its design without an amendment")
     values = values_of(record.design) | {"based_on": str(record.design_version.seq)}
@@ -69,12 +72,14 @@ def edit_design(request: Request, record: Managing) -> Response:
 
 
 @router.post("/trials/{code}/design/preview")
+@calculation
 def preview_design(request: Request, record: Drafting, form: Posted) -> Response:
     editor = Editor(form)
     return _form(request, record, editor, editor.press())
 
 
 @router.post("/trials/{code}/design/edit")
+@calculation
 def save_design(request: Request, record: Managing, form: Posted) -> Response:
     editor = Editor(form)
     if design := editor.read():
@@ -88,5 +93,5 @@ def save_design(request: Request, record: Managing, form: Posted) -> Response:
 @router.post("/trials/{code}/design/activate")
 def activate(record: Managing, form: Posted) -> Response:
     require_unchanged(record, form["based_on"])
-    service.activate(record)
+    life_cycle.activate(record)
     return redirect(f"/trials/{record.code}", "The trial is active.")

@@ -8,7 +8,7 @@ from markupsafe import Markup
 from app import clock
 from app.conduct.deviations import deviations
 from app.conduct.figures import course_charts, dose_table, trial_figures
-from app.conduct.headline import attention, attention_to_each, headline, proposal
+from app.conduct.headline import headline, proposal
 from app.conduct.listing import standings
 from app.conduct.refits import needs_refit
 from app.conduct.signatures import signing_permission
@@ -16,6 +16,7 @@ from app.conduct.standing import Standing
 from app.conduct.views import DecisionOut, PlacesOut
 from app.forms import Form
 from app.redcap.status import redcap_warning
+from app.reports.attention import attention, attention_to_each
 from app.trials.members import visible_trials
 from app.trials.record import TrialRecord
 from app.web.guards import Account, Viewing

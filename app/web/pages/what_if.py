@@ -7,12 +7,13 @@ from app.conduct.standing import Standing
 from app.designs.answers import Answer
 from app.designs.comparison import changes_between
 from app.designs.editor import Editor, values_of
-from app.forms import Form, Posted
+from app.forms import Form
 from app.trials.record import TrialRecord
+from app.web.bodies import Posted
 from app.web.guards import Viewing
 from app.web.pages.design_editor import render_editor
 from app.web.rendering import render
-from app.web.routing import page_router
+from app.web.routing import calculation, page_router
 from app.what_if.figures import pathways_table, pending_table
 from app.what_if.sandbox import try_out
 from app.what_if.sandbox_form import ADDED, Suppositions
@@ -24,6 +25,7 @@ router = page_router()
 
 
 @router.get("/trials/{code}/what-if")
+@calculation
 def pathways_page(request: Request, record: Viewing, cohorts: str = "1") -> Response:
     form, result, standing = Form({"cohorts": cohorts}), None, Standing(record)
     with form.attempt():
@@ -44,6 +46,7 @@ def pathways_page(request: Request, record: Viewing, cohorts: str = "1") -> Resp
 
 
 @router.get("/trials/{code}/what-if/pending")
+@calculation
 def pending_page(request: Request, record: Viewing) -> Response:
     result = trial_pending_outcomes(record)
     return render(request, "what_if/pending.html", record=record, result=result, table=pending_table(result))
@@ -70,6 +73,7 @@ def _sandbox(
 
 
 @router.get("/trials/{code}/what-if/sandbox")
+@calculation
 def sandbox_page(request: Request, record: Viewing) -> Response:
     record = settled(record)
     editor = Editor.showing(values_of(record.design))
@@ -77,6 +81,7 @@ def sandbox_page(request: Request, record: Viewing) -> Response:
 
 
 @router.post("/trials/{code}/what-if/sandbox")
+@calculation
 def run_sandbox(request: Request, record: Viewing, form: Posted) -> Response:
     record, editor, answer = settled(record), Editor(form), None
     design = editor.press()

@@ -6,7 +6,9 @@ from argon2 import PasswordHasher
 
 from app.accounts import credentials, sign_ins, throttle, users
 from app.accounts.links import issue_link
-from app.work import VISITOR, Installation, Work
+from app.assembly import new_installation
+from app.errors import TooMany
+from app.work import VISITOR, Work
 from engine import InputError
 from tests.app.accounts.browsers import Visitor, is_signed_in, let_pass, logged
 from tests.app.conduct.signing import approve
@@ -73,14 +75,14 @@ def guess(installation, name, address):
         sign_ins.check_password(
             Work(installation, VISITOR, writing=False), name=name, password="x", address=address
         )
-    except (InputError, throttle.TooMany) as error:
+    except (InputError, TooMany) as error:
         return isinstance(error, InputError)
 
 
 def test_parallel_guesses_through_two_servers_are_counted_exactly(site, settings, monkeypatch):
     admin = site.person("admin", admin=True)
     monkeypatch.setattr(throttle, "_checking", throttle.threading.Semaphore(16))
-    with closing(Installation(settings)) as second, ThreadPoolExecutor(16) as pool:
+    with closing(new_installation(settings)) as second, ThreadPoolExecutor(16) as pool:
         servers = [site.installation, second]
         checked = pool.map(lambda n: guess(servers[n % 2], "admin", f"192.0.2.{n}"), range(48))
         assert sum(checked) == 25

@@ -8,12 +8,11 @@ import engine
 from app.audit.contents import read_contents, snapshot
 from app.audit.verification import verify, verify_contents
 from app.cli.main import main
-from app.conduct.tables import DoseDecision, Signature
+from app.conduct.currency import data_hash
+from app.conduct.tables import DoseDecision, Recommendation, Signature
 from app.ledger.chain import Tip
 from app.ledger.hashing import GENESIS, entry_hash, row_hash
 from app.ledger.tables import AuditEntry, Chain
-from app.recommendations.currency import data_hash
-from app.recommendations.tables import Recommendation
 from tests.people import ok
 from tests.records import acting, full_trial, unguarded
 

@@ -10,7 +10,7 @@ from alembic.script import ScriptDirectory
 from sqlalchemy import select, text
 
 from app import clock
-from app.database.base import Base
+from app.assembly import new_installation
 from app.database.connection import Database
 from app.database.migrating import (
     alembic_config,
@@ -23,17 +23,15 @@ from app.database.migrating import (
 from app.errors import Conflict
 from app.notifications.tables import Destination
 from app.settings import Settings
-from app.subjects import modules_named
-from app.work import Installation
+from app.tables import METADATA
 from tests.forked import ForkedServer
 from tests.servers import empty_settings
 
 
 def test_the_migrations_make_the_tables_of_the_models(installation):
-    modules_named("tables")
     with installation.database.engine.connect() as connection:
         context = MigrationContext.configure(connection, opts={"compare_server_default": True})
-        assert compare_metadata(context, Base.metadata) == []
+        assert compare_metadata(context, METADATA) == []
 
 
 def test_the_revisions_are_read_as_alembic_reads_them():
@@ -61,7 +59,7 @@ def test_of_many_at_the_same_instant_one_migrates(kind, older, request, tmp_path
         at_first_revision(settings)
 
     def attempt(_):
-        with closing(Installation(settings)) as installation:
+        with closing(new_installation(settings)) as installation:
             start.wait()
             return migrate(installation.database)
 
@@ -71,7 +69,7 @@ def test_of_many_at_the_same_instant_one_migrates(kind, older, request, tmp_path
 
 def at_first_revision(settings):
     with (
-        closing(Installation(settings)) as installation,
+        closing(new_installation(settings)) as installation,
         changing_schema(installation.database) as connection,
     ):
         upgrade(connection, revisions()[0])
@@ -81,7 +79,7 @@ def at_first_revision(settings):
 def test_sqlite_is_copied_before_it_is_migrated(tmp_path):
     settings = Settings(data_dir=tmp_path)
     at_first_revision(settings)
-    with closing(Installation(settings)) as installation:
+    with closing(new_installation(settings)) as installation:
         said = migrate(installation.database)
         assert migrate(installation.database) is None
     (copy,) = tmp_path.glob("*.bak")
@@ -118,7 +116,7 @@ def test_a_database_newer_than_the_code_is_refused(installation):
 @pytest.mark.parametrize("kind", ["sqlite", "postgresql"])
 def test_those_who_were_mailed_safety_stops_are_mailed_holds(kind, request, tmp_path):
     stops, signatures = ["trial.safety_stop"], ["decision.signed"]
-    with closing(Installation(empty_settings(kind, request, tmp_path))) as installation:
+    with closing(new_installation(empty_settings(kind, request, tmp_path))) as installation:
         with changing_schema(installation.database) as connection:
             upgrade(connection, "0005_simulations")
         with installation.writing() as work:

@@ -6,11 +6,11 @@ from contextlib import closing
 
 import pytest
 
+from app.assembly import new_installation
 from app.audit.verification import verify
 from app.cli.main import main
 from app.settings import Settings
 from app.web.server import create_app
-from app.work import Installation
 from tests.people import PASSWORD, Site, ok
 from tests.records import full_trial
 
@@ -25,7 +25,7 @@ def origin(_origin_app, _sqlite_template, tmp_path):
     """Another installation than `site`."""
     shutil.copytree(_sqlite_template, tmp_path / "origin")
     with closing(
-        Installation(Settings(data_dir=tmp_path / "origin", refit_wait_seconds=120))
+        new_installation(Settings(data_dir=tmp_path / "origin", refit_wait_seconds=120))
     ) as installation:
         _origin_app.state.installation = installation
         yield Site(installation, _origin_app)

@@ -5,13 +5,13 @@ from zipfile import ZipFile
 import pytest
 from sqlalchemy import event, inspect, select, text
 
+from app.assembly import new_installation
 from app.audit.verification import verify
 from app.database.base import Base
 from app.database.migrating import changing_schema, migrate, revisions, stored_revision, upgrade
 from app.errors import Conflict
 from app.exports import backup
 from app.exports.backup import back_up, restore
-from app.work import Installation
 from engine import InputError
 from tests.people import Site
 from tests.records import full_trial
@@ -20,7 +20,9 @@ from tests.servers import empty_settings
 
 @pytest.fixture(params=["sqlite", "postgresql"])
 def target(request, tmp_path):
-    with closing(Installation(empty_settings(request.param, request, tmp_path / "target"))) as installation:
+    with closing(
+        new_installation(empty_settings(request.param, request, tmp_path / "target"))
+    ) as installation:
         yield installation
 
 
@@ -67,7 +69,7 @@ def test_a_backup_is_of_one_instant(site, target, file):
 
 
 def test_an_older_backup_is_restored_then_migrated(target, tmp_path, file, request):
-    with closing(Installation(empty_settings("sqlite", request, tmp_path / "old"))) as old:
+    with closing(new_installation(empty_settings("sqlite", request, tmp_path / "old"))) as old:
         with changing_schema(old.database) as connection:
             upgrade(connection, revisions()[0])
             connection.execute(text("INSERT INTO chains VALUES (7, 0, 'kept')"))

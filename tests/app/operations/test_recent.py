@@ -1,9 +1,9 @@
 from itertools import count
 
 from app.accounts.users import as_actor
+from app.assembly import new_installation
 from app.recent import Recent
 from app.trials.members import open_trial
-from app.work import Installation
 from tests.people import ok
 
 
@@ -15,7 +15,7 @@ def test_the_value_unused_for_longest_makes_room():
 
 
 def test_a_record_remembers_only_until_any_server_extends_it(site, settings):
-    trial, numbers, other_server = site.trial(), count(), Installation(settings)
+    trial, numbers, other_server = site.trial(), count(), new_installation(settings)
 
     def remembered(transaction=other_server.reading, view=lambda record: record):
         with transaction(as_actor(trial.statistician.user, "api")) as work:

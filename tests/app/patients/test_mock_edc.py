@@ -13,8 +13,8 @@ from itertools import count
 
 import pytest
 
+from app.assembly import new_installation
 from app.settings import Settings
-from app.work import Installation
 from engine.outcome_strings import parse_outcomes
 from tests.app.notifications.receivers import LOOPBACK, Receiver, eventually
 from tests.people import LEVY_DESIGN, LEVY_OUTCOMES, PASSWORD, Site, ok
@@ -26,7 +26,7 @@ def live(tmp_path_factory):
     settings = Settings(data_dir=tmp_path_factory.mktemp("edc"))
     with (
         Server(settings, DOSEPATH_NOTIFICATION_POLL_SECONDS="0.05", **LOOPBACK) as server,
-        closing(Installation(settings)) as installation,
+        closing(new_installation(settings)) as installation,
     ):
         yield Site(installation, url=server.url)
 

@@ -9,6 +9,7 @@ import pytest
 from sqlalchemy import update
 
 from app import clock
+from app.assembly import new_installation
 from app.redcap import addresses, background
 from app.redcap.addresses import RedcapSettings, checked_endpoint
 from app.redcap.pulling import due_trials, pull_if_due
@@ -16,7 +17,6 @@ from app.redcap.status import redcap_warning
 from app.redcap.tables import RedcapConnection
 from app.trials.record import TrialRecord
 from app.trials.tables import Trial
-from app.work import Installation
 from engine import InputError
 from tests.app.imports.files import confirm, recorded, remarks
 from tests.app.redcap.mock import TOKEN, Project
@@ -193,7 +193,7 @@ def test_only_one_of_several_servers_makes_a_pull(link, settings):
     link.set(due_at=clock.now())
 
     def server(_):
-        with closing(Installation(settings)) as installation:
+        with closing(new_installation(settings)) as installation:
             pull_if_due(installation, link.trial_id)
 
     with ThreadPoolExecutor(4) as servers:

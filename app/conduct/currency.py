@@ -3,10 +3,9 @@
 from typing import Any
 
 import engine
-from app.conduct.tables import DoseCap
+from app.conduct.tables import DoseCap, Recommendation
 from app.ledger.hashing import digest
 from app.patients.tables import PatientVersion, RefusedDlt
-from app.recommendations.tables import Recommendation
 from app.trials.record import TrialRecord
 
 

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 from sqlalchemy import select
 
+from app.conduct.tables import Recommendation
 from app.errors import NotFound
-from app.recommendations.tables import Recommendation
 from app.trials.record import TrialRecord
 from app.trials.tables import DesignVersion
 

@@ -1,0 +1,33 @@
+"""Routes that answer with a file."""
+
+from typing import Any
+
+from fastapi import Response
+
+from app.downloads.download import Download, log_export
+from app.trials.record import TrialRecord
+
+MEDIA_TYPES = {
+    "csv": "text/csv",
+    "json": "application/json",
+    "pdf": "application/pdf",
+    "txt": "text/plain",
+    "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
+    "zip": "application/zip",
+}
+
+
+def deliver(record: TrialRecord, download: Download) -> Response:
+    """The entry commits before the response leaves, so no file goes out unlogged."""
+    log_export(record, download)
+    stem, _, extension = download.name.partition(".")
+    name = f"{record.code}-{stem}-{download.tip.length}.{extension}"
+    headers = {"Content-Disposition": f'attachment; filename="{name}"', "Audit-Head": download.tip.head}
+    return Response(download.content, media_type=MEDIA_TYPES[extension], headers=headers)
+
+
+def file_route(*extensions: str) -> dict[str, Any]:
+    """Options for an API route that answers with a file."""
+    content: dict[str, Any] = {MEDIA_TYPES[extension]: {} for extension in extensions}
+    description = "The file. The header `Audit-Head` gives the head of the chain that it was made from."
+    return {"response_class": Response, "responses": {200: {"description": description, "content": content}}}
