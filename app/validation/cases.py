@@ -9,7 +9,7 @@ from pydantic import BaseModel, Field, TypeAdapter
 
 import engine
 
-CASES_FILE = Path(__file__).with_name("reference_cases.json")
+CASES_FILE = Path(engine.__file__).with_name("reference_cases.json")
 
 Kind = Literal["publication", "program", "calculation"]
 

@@ -5,7 +5,8 @@ import pytest
 from engine import load_design, simulate
 from engine.designs import registry
 from tests.added_designs import added_design, run_tests_in
-from tests.docs.manual import code
+from tests.docs.manual import code, text_of
+from tests.engine.building import table
 from tests.html_forms import fields
 from tests.people import ok
 
@@ -20,6 +21,12 @@ def _added(tmp_path):
 
 def test_the_pages_own_test_passes():
     run_tests_in(code(PAGE, "python")[1])
+
+
+def test_it_has_the_decision_table_that_the_page_shows():
+    rows = table(load_design(registry.example("margin")), "Decision table")
+    for patients in (3, 6):
+        assert f"| {' | '.join(rows[patients - 1])} |" in text_of(PAGE)
 
 
 def test_it_simulates():
@@ -43,4 +50,6 @@ def test_a_trial_is_set_up_from_its_form_and_runs(site):
     ok(person.api.post("/trials/T/patients", json={"patients": cohort}))
     # One in three is above 32%, though the default margin would stay.
     assert ok(person.api.get("/trials/T/recommendation"))["decision"]["action"] == "deescalate"
-    assert "1 of 3 patients at 20 mg had a DLT: go down." in person.web.get("/trials/T").text
+    page = person.web.get("/trials/T").text
+    assert "1 of 3 patients at 20 mg had a DLT: go down." in page
+    assert "Decision table" in page

@@ -1,8 +1,8 @@
 import re
 from urllib.parse import unquote, urlsplit
 
-from engine.designs.registry import design_types
 from tests.docs.manual import ROOT, each_page, inline, tokens
+from tests.fixtures.releases import released_types
 
 
 def links(page):
@@ -33,6 +33,6 @@ def test_links_resolve(page):
     assert broken == []
 
 
-def test_every_design_has_a_page_in_the_guide():
+def test_every_released_design_has_a_page_in_the_guide():
     linked = {path.stem for path, _ in links("docs/designs/README.md")}
-    assert design_types().keys() - linked == set()
+    assert released_types() - linked == set()

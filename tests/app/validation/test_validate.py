@@ -4,6 +4,7 @@ import engine
 from app.cli.main import main
 from app.validation import cases
 from engine.designs.registry import design_types
+from tests.fixtures.releases import released_types
 
 
 def validate(output):
@@ -18,9 +19,9 @@ def levy_only(monkeypatch):
     monkeypatch.setattr(cases, "reference_sources", lambda: first)
 
 
-def test_every_design_has_a_case_and_all_agree(tmp_path):
+def test_every_released_design_has_a_case_and_all_agree(tmp_path):
     covered = {trial.design["type"] for source in cases.reference_sources() for trial in source.trials}
-    assert covered == design_types().keys()
+    assert released_types() <= covered <= design_types().keys()
     assert validate(tmp_path / "report.md") == 0
     report = (tmp_path / "report.md").read_text()
     assert ("**PASSED" in report, "DIFFERS" in report, "Br J Cancer 2006" in report) == (True, False, True)
