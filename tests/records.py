@@ -47,7 +47,7 @@ def full_trial(site, code="T1"):
     approve(trial, trial.investigator)
     with acting(trial, trial.investigator) as record:
         reservations.reserve(record, patient_id="P5", site="North")
-        reservations.offer_backfill(record, {"level": 1}, patients=1, password=PASSWORD)
+        reservations.open_backfill(record, {"level": 1}, patients=1, password=PASSWORD)
         _fill_other_tables(record)
     return trial
 

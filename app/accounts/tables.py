@@ -99,7 +99,7 @@ class Challenge(Base):
     expires_at: Mapped[datetime]
 
 
-class Attempt(Base):
+class Guess(Base):
     """A guess that was wrong, or is still being checked."""
 
     __tablename__ = "attempts"

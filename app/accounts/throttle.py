@@ -11,7 +11,7 @@ from sqlalchemy import delete, select, update
 
 from app import clock
 from app.accounts.credentials import new_secret, secret_hash
-from app.accounts.tables import Attempt
+from app.accounts.tables import Guess
 from app.errors import TooMany
 from app.ledger.chain import installation_ledger
 from app.work import Work
@@ -59,8 +59,8 @@ def lock_accounts(work: Work) -> None:
 
 def _wait(work: Work, limit: Limit) -> timedelta | None:
     now = clock.now()
-    query = select(Attempt.expires_at).where(Attempt.counter == limit.counter, Attempt.expires_at > now)
-    freed = work.session.scalar(query.order_by(Attempt.expires_at.desc()).offset(limit.allowed - 1).limit(1))
+    query = select(Guess.expires_at).where(Guess.counter == limit.counter, Guess.expires_at > now)
+    freed = work.session.scalar(query.order_by(Guess.expires_at.desc()).offset(limit.allowed - 1).limit(1))
     return None if freed is None else freed - now
 
 
@@ -74,18 +74,18 @@ def spend(work: Work, limits: Sequence[Limit]) -> str:
     lock_accounts(work)
     _refuse_if_spent(work, limits)
     now, attempt_id = clock.now(), new_secret()
-    work.session.execute(delete(Attempt).where(Attempt.expires_at <= now))
-    work.session.add_all(Attempt(id=attempt_id, counter=x.counter, expires_at=now + WINDOW) for x in limits)
+    work.session.execute(delete(Guess).where(Guess.expires_at <= now))
+    work.session.add_all(Guess(id=attempt_id, counter=x.counter, expires_at=now + WINDOW) for x in limits)
     return attempt_id
 
 
 def refund(work: Work, attempt_id: str) -> None:
-    work.session.execute(delete(Attempt).where(Attempt.id == attempt_id))
+    work.session.execute(delete(Guess).where(Guess.id == attempt_id))
 
 
 def forgive(work: Work, name: str) -> None:
     """Forget an account's failed attempts."""
-    work.session.execute(delete(Attempt).where(Attempt.counter.startswith(_prefix(name))))
+    work.session.execute(delete(Guess).where(Guess.counter.startswith(_prefix(name))))
 
 
 def log_failure(work: Work, action: str, subject: str | None) -> None:
@@ -94,7 +94,7 @@ def log_failure(work: Work, action: str, subject: str | None) -> None:
     quota = Limit(f"logged {action} {subject or ''}", LOGGED_PER_DAY)
     if _wait(work, quota) is None:
         tomorrow = clock.now() + timedelta(days=1)
-        work.session.add(Attempt(id=new_secret(), counter=quota.counter, expires_at=tomorrow))
+        work.session.add(Guess(id=new_secret(), counter=quota.counter, expires_at=tomorrow))
         last = {"more_may_go_unlogged": True} if _wait(work, quota) else None
         installation_ledger(work).append(action, subject=subject, new=last)
 
@@ -115,10 +115,10 @@ def attempt(
             if right:
                 refund(separate, attempt_id)
                 cleared = [limit.counter for limit in limits if limit.cleared_by_success]
-                separate.session.execute(delete(Attempt).where(Attempt.counter.in_(cleared)))
+                separate.session.execute(delete(Guess).where(Guess.counter.in_(cleared)))
             else:
                 # Every failure writes, logged or not, so that its duration says nothing about the account.
-                this_one = update(Attempt).where(Attempt.id == attempt_id)
+                this_one = update(Guess).where(Guess.id == attempt_id)
                 separate.session.execute(this_one.values(expires_at=clock.now() + WINDOW))
                 log_failure(separate, failure, subject)
     return right

@@ -14,26 +14,28 @@ _DIRECTIONS = ((0, -1), (0, 1), (1, 0), (-1, 0), (1, -1), (-1, -1), (1, 1), (-1,
 _GAPS = (6.0, 11.0, 22.0, 36.0, 50.0, 64.0)
 
 
-class Box(NamedTuple):
+class Rectangle(NamedTuple):
     left: float
     top: float
     right: float
     bottom: float
 
     @classmethod
-    def around(cls, x: float, y: float, half_width: float, half_height: float) -> "Box":
+    def around(cls, x: float, y: float, half_width: float, half_height: float) -> "Rectangle":
         return cls(x - half_width, y - half_height, x + half_width, y + half_height)
 
-    def meets(self, other: "Box") -> bool:
+    def meets(self, other: "Rectangle") -> bool:
         across = self.left < other.right and other.left < self.right
         return across and self.top < other.bottom and other.top < self.bottom
 
-    def holds(self, other: "Box") -> bool:
+    def holds(self, other: "Rectangle") -> bool:
         across = self.left <= other.left and other.right <= self.right
         return across and self.top <= other.top and other.bottom <= self.bottom
 
 
-def draw_notes(notes: Sequence[tuple[Spot, str]], symbols: Sequence[Box], frame: Box) -> Iterator[str]:
+def draw_notes(
+    notes: Sequence[tuple[Spot, str]], symbols: Sequence[Rectangle], frame: Rectangle
+) -> Iterator[str]:
     """Earlier notes choose first. One that finds no room is left to the chart's table."""
     taken = list(symbols)
     for (x, y), words in notes:
@@ -47,10 +49,10 @@ def draw_notes(notes: Sequence[tuple[Spot, str]], symbols: Sequence[Box], frame:
                 break
 
 
-def _places(x: float, y: float, half_width: float, frame: Box) -> Iterator[tuple[float, Box]]:
+def _places(x: float, y: float, half_width: float, frame: Rectangle) -> Iterator[tuple[float, Rectangle]]:
     for gap in _GAPS:
         for across, down in _DIRECTIONS:
             middle = x + across * (gap + half_width)
             if not across:
                 middle = min(max(middle, frame.left + half_width + 1), frame.right - half_width - 1)
-            yield gap, Box.around(middle, y + down * (gap + _HALF_HEIGHT), half_width, _HALF_HEIGHT)
+            yield gap, Rectangle.around(middle, y + down * (gap + _HALF_HEIGHT), half_width, _HALF_HEIGHT)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 from app.charts import svg
-from app.charts.notes import Box, Spot, draw_notes
+from app.charts.notes import Rectangle, Spot, draw_notes
 from app.charts.svg import CHARACTER_WIDTH, COLOURS, FAINT, RULE, Scale
 from engine.figures import Axis, Chart, Series
 
@@ -33,7 +33,7 @@ def draw_chart(chart: Chart, width: int) -> str:
     parts += _x_axis(x, bottom)
     for series in chart.series:
         parts += _layer(series, x, y, _dashes(chart, series), _bar_width(chart, x))
-    parts += _notes(chart, x, y, Box(left, 0, width, bottom))
+    parts += _notes(chart, x, y, Rectangle(left, 0, width, bottom))
     legend, legend_height = _legend(chart, bottom + 60, width)
     return svg.document(width, bottom + 50 + legend_height, chart.title, parts + legend)
 
@@ -110,19 +110,19 @@ def _layer(series: Series, x: Scale, y: Scale, dashes: str | None, bar_width: fl
         yield from (_symbol(_shape(series), across, up, colour) for across, up in spots)
 
 
-def _notes(chart: Chart, x: Scale, y: Scale, frame: Box) -> Iterator[str]:
-    taken: list[Box] = []
+def _notes(chart: Chart, x: Scale, y: Scale, frame: Rectangle) -> Iterator[str]:
+    taken: list[Rectangle] = []
     notes: list[tuple[Spot, str]] = []
     # The topmost layer matters most, so its notes choose first.
     for series in reversed(chart.series):
         spots = _spots(series, x, y)
         if reach := _REACH.get(_shape(series)):
-            taken += [Box.around(*spot, reach, reach) for spot in spots]
+            taken += [Rectangle.around(*spot, reach, reach) for spot in spots]
         elif series.kind == "line" and len(spots) <= _DOTTED_UP_TO:
-            taken += [Box.around(*spot, 3, 3) for spot in spots]
+            taken += [Rectangle.around(*spot, 3, 3) for spot in spots]
         elif series.kind == "bars" and series.notes:
             half = _bar_width(chart, x) / 2
-            taken += [Box(across - half, up, across + half, y.start) for across, up in spots]
+            taken += [Rectangle(across - half, up, across + half, y.start) for across, up in spots]
         notes += [(spot, note) for spot, note in zip(spots, series.notes or (), strict=False) if note]
     return draw_notes(notes, taken, frame)
 

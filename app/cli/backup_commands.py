@@ -5,14 +5,14 @@ import typer
 
 from app.cli.installation import opened_installation
 from app.clock import written_time
-from app.exports.backup import Manifest, back_up
+from app.exports.backup import BackupManifest, back_up
 from app.exports.backup import restore as restore_backup
 from engine.wording import counted
 
 commands = typer.Typer()
 
 
-def _contents(manifest: Manifest) -> str:
+def _contents(manifest: BackupManifest) -> str:
     trials, accounts = manifest.tables["trials"].rows, manifest.tables["users"].rows
     return f"{counted(trials, 'trial')} and {counted(accounts, 'account')} as of {written_time(manifest.made_at)}"
 

@@ -1,4 +1,4 @@
-"""A randomised assignment is not shown until a place has been taken under it."""
+"""A randomised assignment is not shown until a slot has been taken under it."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal
@@ -22,12 +22,12 @@ class ShownDecision(Decision):
 
 
 def is_revealed(record: TrialRecord, recommendation_seq: int) -> bool:
-    """Populations are drawn for separately, so a place must have been taken in each."""
+    """Populations are drawn for separately, so a slot must have been taken in each."""
     drawn = record.rows(Reservation)
     # A refit on the same data, such as after a note or an upgrade, makes the same draw.
     data = {row.seq: row.data_hash for row in refits_of(record)} if drawn else {}
     used = {
-        row.offer["group"]
+        row.slot.group
         for row in drawn
         if data.get(row.recommendation_seq, "") == data.get(recommendation_seq)
     }
@@ -57,17 +57,17 @@ def shown_decision(
     )
 
 
-def offer_label(design: Design, offer: Slot, *, revealed: bool) -> str:
-    if revealed or not offer.randomised:
-        return offer.label(design)
-    return f"{CONCEALED} ({offer.group})" if offer.group and design.agents else CONCEALED
+def slot_label(design: Design, slot: Slot, *, revealed: bool) -> str:
+    if revealed or not slot.randomised:
+        return slot.label(design)
+    return f"{CONCEALED} ({slot.group})" if slot.group and design.agents else CONCEALED
 
 
-def advice_in_words(design: Design, course: str, offers: Sequence[Slot], *, revealed: bool = False) -> str:
-    places = (
-        f"{offer_label(design, o, revealed=revealed)} for {counted(o.patients, 'patient')}" for o in offers
+def advice_in_words(design: Design, course: str, slots: Sequence[Slot], *, revealed: bool = False) -> str:
+    parts = (
+        f"{slot_label(design, o, revealed=revealed)} for {counted(o.patients, 'patient')}" for o in slots
     )
-    return "; ".join(places) or COURSES[course]
+    return "; ".join(parts) or COURSES[course]
 
 
 def advice_for_log(design: Design, decision: Mapping[str, Any]) -> dict[str, Any]:

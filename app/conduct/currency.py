@@ -5,7 +5,7 @@ from typing import Any
 import engine
 from app.conduct.tables import DoseCap, Recommendation
 from app.ledger.hashing import digest
-from app.patients.tables import PatientVersion, RefusedDlt
+from app.patients.tables import DltRefusal, PatientVersion
 from app.trials.record import TrialRecord
 
 
@@ -13,7 +13,7 @@ def basis(record: TrialRecord) -> int:
     """The number of the last change that calls for a new recommendation."""
     rows = (
         record.latest(PatientVersion),
-        record.latest(RefusedDlt),
+        record.latest(DltRefusal),
         record.latest(DoseCap),
         record.design_version,
     )

@@ -34,12 +34,14 @@ class Headline:
     backfill: list[DoseLine] = field(default_factory=list)
 
 
-def dose_line(standing: Standing, offer: Slot, *, revealed: bool = True, places: bool = True) -> DoseLine:
-    design, patients = standing.design, offer.patients if places else None
-    group = offer.group if design.agents else None
-    if offer.randomised and not revealed:
+def dose_line(
+    standing: Standing, slot: Slot, *, revealed: bool = True, with_patients: bool = True
+) -> DoseLine:
+    design, patients = standing.design, slot.patients if with_patients else None
+    group = slot.group if design.agents else None
+    if slot.randomised and not revealed:
         return DoseLine(CONCEALED, group, None, patients)
-    level = offer.level(design)
+    level = slot.level(design)
     text = (
         None
         if level is None
@@ -47,7 +49,7 @@ def dose_line(standing: Standing, offer: Slot, *, revealed: bool = True, places:
         if isinstance(level, int)
         else f"levels {level[0]} and {level[1]}"
     )
-    return DoseLine(offer.dose_label(design), group, text, patients)
+    return DoseLine(slot.dose_label(design), group, text, patients)
 
 
 def headline(standing: Standing) -> Headline:
@@ -55,7 +57,7 @@ def headline(standing: Standing) -> Headline:
     if state.status == "draft":
         return Headline("idle", "Draft", "Not started", detail="Check the design, then activate the trial.")
     if state.final_doses is not None:
-        doses = [dose_line(standing, Slot(**dose), places=False) for dose in state.final_doses]
+        doses = [dose_line(standing, Slot(**dose), with_patients=False) for dose in state.final_doses]
         return Headline("complete", "Final dose", "" if doses else "No dose declared", doses)
     if state.status == "suspended":
         return Headline(
@@ -118,15 +120,15 @@ def recommended(standing: Standing) -> Headline | None:
     """The current recommendation in the guise of a proposal, whatever has been decided."""
     if standing.advice is None or standing.recommendation is None:
         return None
-    course, offers = standing.advice
+    course, slots = standing.advice
     revealed = is_revealed(standing.record, standing.recommendation.seq)
     cap = standing.conduct.cap
-    doses = [dose_line(standing, offer.capped(cap), revealed=revealed) for offer in offers]
+    doses = [dose_line(standing, slot.capped(cap), revealed=revealed) for slot in slots]
     detail = "Nobody may be dosed on this until it is signed."
     if cap:
         detail += f" The dose is capped at {cap.label(standing.design)}."
     if course == "complete":
-        doses = [dose_line(standing, offer, places=False) for offer in selected_doses(standing)]
+        doses = [dose_line(standing, slot, with_patients=False) for slot in selected_doses(standing)]
     return Headline("proposal", "Proposal, not yet decided", COURSES.get(course, ""), doses, detail)
 
 
@@ -142,7 +144,7 @@ def _without_dose(standing: Standing, course: Course, *, overridden: bool) -> He
         return Headline(
             "stop", "Stop the trial", "No safe dose", detail="The design finds no acceptable dose."
         )
-    doses = [dose_line(standing, offer, places=False) for offer in selected_doses(standing)]
+    doses = [dose_line(standing, slot, with_patients=False) for slot in selected_doses(standing)]
     detail = (
         "The design selects this. Close the trial to declare it." if doses else "The design selects no dose."
     )

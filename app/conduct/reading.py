@@ -12,15 +12,15 @@ from app.conduct.core.conduct import Conduct, conduct
 from app.conduct.core.slots import Slot, stored_slots
 from app.conduct.currency import current_recommendation
 from app.conduct.summaries import read_alert, read_summaries, summary
-from app.conduct.tables import BackfillOffer, DoseCap, DoseDecision, Recommendation, Reservation
+from app.conduct.tables import BackfillOpening, DoseCap, DoseDecision, Recommendation, Reservation
 from app.patients.entry import dlt_outcome, engine_input, toxicity_of
-from app.patients.tables import PatientVersion, RefusedDlt
+from app.patients.tables import DltRefusal, PatientVersion
 from app.trials.record import TrialRecord
 from app.trials.tables import DesignVersion, TrialState
 from engine import Design, load_design
 from engine.wording import amount
 
-TABLES = (PatientVersion, RefusedDlt, DoseDecision, DoseCap, BackfillOffer, Reservation, DesignVersion)
+TABLES = (PatientVersion, DltRefusal, DoseDecision, DoseCap, BackfillOpening, Reservation, DesignVersion)
 
 
 def conduct_of(record: TrialRecord) -> Conduct:
@@ -50,17 +50,15 @@ def read_events(record: TrialRecord) -> tuple[Design, list[events.Event]]:
         ),
         *map(_status, states, [None, *states]),
         *map(patient_event, record.rows(PatientVersion)),
-        *map(_refused, record.rows(RefusedDlt)),
+        *map(_refused, record.rows(DltRefusal)),
         *map(_signed, record.rows(DoseDecision)),
         *(
             events.Cap(row.seq, row.at.date(), Slot(**row.dose) if row.dose else None)
             for row in record.rows(DoseCap)
         ),
-        *(events.Backfill(row.seq, row.at.date(), Slot(**row.offer)) for row in record.rows(BackfillOffer)),
+        *(events.Backfill(row.seq, row.at.date(), row.slot) for row in record.rows(BackfillOpening)),
         *(
-            events.Reserved(
-                row.seq, row.at.date(), row.patient_id, None if row.released else Slot(**row.offer)
-            )
+            events.Reserved(row.seq, row.at.date(), row.patient_id, None if row.released else row.slot)
             for row in record.rows(Reservation)
         ),
     ]
@@ -101,7 +99,7 @@ def patient_event(row: PatientVersion) -> events.Patient:
     )
 
 
-def _refused(row: RefusedDlt) -> events.RefusedDlt:
+def _refused(row: DltRefusal) -> events.RefusedDlt:
     day = row.sent.get("dlt_day")
     when = f" on {date.fromisoformat(row.sent['dlt_on']):%d %b %Y}" if "dlt_on" in row.sent else ""
     sent = f"A DLT{when if day is None else f' on day {amount(day)}'}"
@@ -111,7 +109,7 @@ def _refused(row: RefusedDlt) -> events.RefusedDlt:
 
 def _signed(row: DoseDecision) -> events.Signed:
     alerts = [read_alert(alert) for alert in row.alerts or ()]
-    slots = stored_slots(row.offers)
+    slots = row.slots
     return events.Signed(row.seq, row.at.date(), row.course, slots, row.override, alerts, row.holds is None)
 
 

@@ -10,7 +10,7 @@ from app.conduct.core.allocation import Booking
 from app.conduct.core.slots import Slot
 from app.conduct.signatures import Signer, require_signer
 from app.conduct.standing import Standing
-from app.conduct.tables import BackfillOffer, Reservation
+from app.conduct.tables import BackfillOpening, Reservation
 from app.errors import Conflict, NotFound
 from app.patients.entry import checked_id
 from app.text import free_text
@@ -68,7 +68,7 @@ def _fits(standing: Standing, slot: Slot, wanted: Mapping[str, Any]) -> bool:
 
 def _fitting_slot(standing: Standing, wanted: Mapping[str, Any]) -> Slot:
     design, backfill = standing.design, bool(wanted.get("backfill"))
-    slots = [slot for slot in standing.open_places if slot.backfill == backfill]
+    slots = [slot for slot in standing.open_slots if slot.backfill == backfill]
     if design.agents and design.group_names:
         if wanted.get("group") not in design.group_names:
             raise InputError("group", f"Must be {listed(design.group_names, 'or')}.")
@@ -122,11 +122,11 @@ def release_lapsed(record: TrialRecord) -> None:
 def _end(record: TrialRecord, held: Reservation, action: str, reason: str | None) -> None:
     kept = ("patient_id", "offer", "recommendation_seq")
     row = Reservation(**{name: getattr(held, name) for name in kept}, released=True)
-    old = {"dose": Slot(**held.offer).label(record.design)}
+    old = {"dose": held.slot.label(record.design)}
     record.append(action, subject=held.patient_id, row=row, old=old, reason=reason)
 
 
-def offer_backfill(record: TrialRecord, dose: Mapping[str, Any], *, patients: int, password: str) -> None:
+def open_backfill(record: TrialRecord, dose: Mapping[str, Any], *, patients: int, password: str) -> None:
     """Open this many backfill slots at a cleared dose from now on; none closes them."""
     require_signer(record)
     record.require_status("active", to="open backfill places")
@@ -138,7 +138,7 @@ def offer_backfill(record: TrialRecord, dose: Mapping[str, Any], *, patients: in
             "and the decided one, with outcomes and a DLT rate under the target.",
         )
     signer = Signer(record, password)
-    row = BackfillOffer(offer=slot.to_dict())
+    row = BackfillOpening(offer=slot.to_dict())
     record.append(
         "place.backfill_offered", row=row, new={"dose": slot.label(record.design), "places": patients}
     )

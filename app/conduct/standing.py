@@ -107,7 +107,7 @@ class Standing:
     # Slots
 
     @property
-    def open_places(self) -> Sequence[Slot]:
+    def open_slots(self) -> Sequence[Slot]:
         """What a site can reserve now."""
         return self.conduct.allocation.open
 

@@ -1,10 +1,12 @@
+"""Conduct's rows. The columns call a slot an offer, and their names are hashed, so they stay."""
+
 from datetime import datetime
 from typing import Any
 
 from sqlalchemy import Text
 from sqlalchemy.orm import Mapped, mapped_column
 
-from app.conduct.core.slots import Course
+from app.conduct.core.slots import Course, Slot, stored_slots
 from app.ledger.tables import Recorded
 
 
@@ -29,7 +31,7 @@ class DoseDecision(Recorded):
     recommendation_hash: Mapped[str]
     data_hash: Mapped[str]
     basis: Mapped[int]
-    # What was recommended, and what was decided: each a course and its offers.
+    # What was recommended, and what was decided: each a course and its slots.
     advised_course: Mapped[Course] = mapped_column(Text)
     advised_offers: Mapped[list[dict[str, Any]]]
     course: Mapped[Course] = mapped_column(Text)
@@ -44,6 +46,14 @@ class DoseDecision(Recorded):
     holds: Mapped[list[dict[str, Any]] | None]
     alerts: Mapped[list[dict[str, Any]] | None]
 
+    @property
+    def advised_slots(self) -> list[Slot]:
+        return stored_slots(self.advised_offers)
+
+    @property
+    def slots(self) -> list[Slot]:
+        return stored_slots(self.offers)
+
 
 class DoseCap(Recorded):
     """The latest row is the cap in force, if it has a dose."""
@@ -54,26 +64,34 @@ class DoseCap(Recorded):
     reason_digest: Mapped[str | None]
 
 
-class BackfillOffer(Recorded):
-    """Places at a cleared dose. A later row for the same dose and group replaces it."""
+class BackfillOpening(Recorded):
+    """Slots at a cleared dose. A later row for the same dose and group replaces it."""
 
     __tablename__ = "backfill_offers"
 
     offer: Mapped[dict[str, Any]]
 
+    @property
+    def slot(self) -> Slot:
+        return Slot(**self.offer)
+
 
 class Reservation(Recorded):
-    """A patient's latest row holds a place until it is released or the patient is recorded. Another row moves it."""
+    """A patient's latest row holds a slot until it is released or the patient is recorded. Another row moves it."""
 
     __tablename__ = "reservations"
 
     patient_id: Mapped[str]
     site_digest: Mapped[str | None]
     offer: Mapped[dict[str, Any]]
-    # The recommendation whose place, and so whose random draw, this used.
+    # The recommendation whose slot, and so whose random draw, this used.
     recommendation_seq: Mapped[int]
     released: Mapped[bool]
     lapses_at: Mapped[datetime | None]
+
+    @property
+    def slot(self) -> Slot:
+        return Slot(**self.offer)
 
 
 class Amendment(Recorded):

@@ -24,7 +24,7 @@ def site_digest(record: TrialRecord, patient: PatientVersion) -> str | None:
 
 def backfill_reserved(record: TrialRecord, patient_id: str, data: Mapping[str, Any]) -> bool:
     held = last_reservation(record, patient_id, record.tip.length + 1)
-    return held is not None and Slot(**held.offer).takes(Slot.of_patient({**data, "backfill": True}))
+    return held is not None and held.slot.takes(Slot.of_patient({**data, "backfill": True}))
 
 
 def override_taken(record: TrialRecord, data: Mapping[str, Any]) -> int | None:
@@ -32,7 +32,7 @@ def override_taken(record: TrialRecord, data: Mapping[str, Any]) -> int | None:
     signed, design, given = record.latest(DoseDecision), record.design, Slot.of_patient(data)
     if signed is None or not signed.override or not design.cohorts_share_dose:
         return None
-    opened = sum(slot["patients"] for slot in signed.offers if Slot(**slot).takes(given))
+    opened = sum(slot.patients for slot in signed.slots if slot.takes(given))
     if opened < design.cohort_size:
         return None
     return signed.seq if any(slot.takes(given) for slot in conduct_of(record).signed_unfilled) else None

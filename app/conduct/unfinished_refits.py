@@ -11,7 +11,7 @@ import engine
 from app.conduct.refits import refit
 from app.conduct.tables import DoseCap, Recommendation
 from app.ledger.tables import Recorded
-from app.patients.tables import PatientVersion, RefusedDlt
+from app.patients.tables import DltRefusal, PatientVersion
 from app.tasks import repeated
 from app.trials.tables import DesignVersion, Trial, TrialState
 from app.work import Installation
@@ -28,7 +28,7 @@ def finish_refits(installation: Installation, stopping: Event | None = None) -> 
     behind = or_(
         *(
             _last(Recommendation) < _last(table)
-            for table in (PatientVersion, RefusedDlt, DoseCap, DesignVersion)
+            for table in (PatientVersion, DltRefusal, DoseCap, DesignVersion)
         )
     )
     running = _last(TrialState, TrialState.status == "closed") == 0

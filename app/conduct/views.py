@@ -1,14 +1,14 @@
-"""Decisions, signatures and places as they are shown, with concealed draws left out."""
+"""Decisions, signatures and slots as they are shown, with concealed draws left out."""
 
 from datetime import datetime
 from typing import Any, Literal, Self
 
 from pydantic import BaseModel, Field
 
-from app.conduct.concealment import ShownDecision, advice_in_words, is_revealed, offer_label, shown_decision
+from app.conduct.concealment import ShownDecision, advice_in_words, is_revealed, shown_decision, slot_label
 from app.conduct.core.allocation import Booking
 from app.conduct.core.holds import Hold, Kind
-from app.conduct.core.slots import Amount, Course, Slot, stored_slots
+from app.conduct.core.slots import Amount, Course, Slot
 from app.conduct.currency import current_recommendation
 from app.conduct.signatures import signature_on
 from app.conduct.standing import Standing
@@ -35,7 +35,7 @@ class SignatureOut(BaseModel):
         )
 
 
-class OfferOut(BaseModel):
+class SlotOut(BaseModel):
     label: str
     level: int | list[int] | None
     dose: Amount
@@ -45,13 +45,13 @@ class OfferOut(BaseModel):
     backfill: bool
 
     @classmethod
-    def of(cls, design: Design, offer: Slot, *, revealed: bool) -> Self:
-        shown = offer.to_dict() | {
-            "level": offer.level(design),
-            "label": offer_label(design, offer, revealed=revealed),
+    def of(cls, design: Design, slot: Slot, *, revealed: bool) -> Self:
+        shown = slot.to_dict() | {
+            "level": slot.level(design),
+            "label": slot_label(design, slot, revealed=revealed),
         }
-        if offer.randomised and not revealed:
-            shown |= {"level": None, "dose": None, "group": offer.group if design.agents else None}
+        if slot.randomised and not revealed:
+            shown |= {"level": None, "dose": None, "group": slot.group if design.agents else None}
         return cls(**shown)
 
 
@@ -74,7 +74,7 @@ class DecisionOut(BaseModel):
     recommended: str
     decided: str
     course: Course
-    doses: list[OfferOut]
+    doses: list[SlotOut]
     reason: str | None
     acknowledged: str | None
     holds: list[HoldOut] = Field(description="Those that its signer was shown, and that it lifted.")
@@ -84,7 +84,7 @@ class DecisionOut(BaseModel):
 
     @classmethod
     def of(cls, record: TrialRecord, row: DoseDecision) -> Self:
-        design, offers = record.design, stored_slots(row.offers)
+        design, slots = record.design, row.slots
         revealed, signature = is_revealed(record, row.recommendation_seq), signature_on(record, row)
         return cls(
             id=row.seq,
@@ -92,12 +92,10 @@ class DecisionOut(BaseModel):
             recommendation_hash=row.recommendation_hash,
             data_hash=row.data_hash,
             override=row.override,
-            recommended=advice_in_words(
-                design, row.advised_course, stored_slots(row.advised_offers), revealed=revealed
-            ),
-            decided=advice_in_words(design, row.course, offers, revealed=revealed),
+            recommended=advice_in_words(design, row.advised_course, row.advised_slots, revealed=revealed),
+            decided=advice_in_words(design, row.course, slots, revealed=revealed),
             course=row.course,
-            doses=[OfferOut.of(design, offer, revealed=revealed) for offer in offers],
+            doses=[SlotOut.of(design, slot, revealed=revealed) for slot in slots],
             reason=record.text(row.reason_digest),
             acknowledged=row.acknowledged,
             holds=[HoldOut(**hold) for hold in row.holds or ()],
@@ -117,9 +115,9 @@ class ReservationOut(BaseModel):
     site: str | None
     reserved_by: str
     reserved_at: datetime
-    place: OfferOut
+    place: SlotOut
     on_hold: bool = Field(description="The patient must not be given this dose now.")
-    can_move_to: OfferOut | None = Field(description="What reserving again would give one that is on hold.")
+    can_move_to: SlotOut | None = Field(description="What reserving again would give one that is on hold.")
     moved_from: str | None = Field(description="The dose that was reserved before, if it has been moved.")
     lapses_at: datetime | None
 
@@ -138,19 +136,19 @@ class ReservationOut(BaseModel):
             site=standing.record.text(row.site_digest),
             reserved_by=first.author,
             reserved_at=first.at,
-            place=OfferOut.of(design, booking.slot, revealed=True),
+            place=SlotOut.of(design, booking.slot, revealed=True),
             on_hold=not booking.honoured,
-            can_move_to=OfferOut.of(design, turn, revealed=standing.revealed) if turn else None,
-            moved_from=None if before is row else Slot(**before.offer).label(design),
+            can_move_to=SlotOut.of(design, turn, revealed=standing.revealed) if turn else None,
+            moved_from=None if before is row else before.slot.label(design),
             lapses_at=row.lapses_at,
         )
 
 
-class PlacesOut(BaseModel):
+class SlotsOut(BaseModel):
     hold: str | None = Field(description="Why no place can be given out now, if none can.")
     holds: list[HoldOut] = Field(description="What must be signed for before any is.")
-    cap: OfferOut | None = Field(description="The highest dose that may be given, if it is capped.")
-    open: list[OfferOut]
+    cap: SlotOut | None = Field(description="The highest dose that may be given, if it is capped.")
+    open: list[SlotOut]
     reserved: list[ReservationOut]
 
     @classmethod
@@ -162,8 +160,8 @@ class PlacesOut(BaseModel):
         return cls(
             hold=standing.hold,
             holds=[HoldOut.of(hold) for hold in standing.holds],
-            cap=OfferOut.of(design, cap, revealed=True) if cap else None,
-            open=[OfferOut.of(design, slot, revealed=standing.revealed) for slot in standing.open_places],
+            cap=SlotOut.of(design, cap, revealed=True) if cap else None,
+            open=[SlotOut.of(design, slot, revealed=standing.revealed) for slot in standing.open_slots],
             reserved=[ReservationOut.of(standing, booking) for booking in standing.bookings],
         )
 

@@ -9,7 +9,7 @@ from app.designs.skeletons import is_skeleton
 from engine import Design
 
 
-class Change(NamedTuple):
+class DesignChange(NamedTuple):
     label: str
     before: str
     after: str
@@ -20,14 +20,14 @@ def _settings(design: Design) -> dict[str, Setting]:
     return {"type": Setting("type", "Design", design.name, design.type)} | {row.path: row for row in rows}
 
 
-def changes_between(before: Design, after: Design) -> list[Change]:
+def changes_between(before: Design, after: Design) -> list[DesignChange]:
     old, new = _settings(before), _settings(after)
     absent, changes = Setting("", "", "–", None), []
     for path, row in (old | new).items():
         was, now = old.get(path, absent), new.get(path, absent)
         if was.value != now.value:
             hidden = " (differs beyond the digits shown)" if was.text == now.text else ""
-            changes.append(Change(row.label, was.text, now.text + hidden))
+            changes.append(DesignChange(row.label, was.text, now.text + hidden))
     return changes
 
 

@@ -43,7 +43,7 @@ class Setting(NamedTuple):
 
 
 @dataclass
-class Reading:
+class FormReading:
     """One pass over a posted form, which notes where each part of the design came from."""
 
     form: Form
@@ -66,12 +66,12 @@ class Control(ABC):
     can_turn_off: bool = False
     default: Any = None
 
-    def read(self, reading: Reading, spot: Spot) -> Any:
+    def read(self, reading: FormReading, spot: Spot) -> Any:
         reading.spots[spot.path] = spot
         return self._read(reading, spot)
 
     @abstractmethod
-    def _read(self, reading: Reading, spot: Spot) -> Any: ...
+    def _read(self, reading: FormReading, spot: Spot) -> Any: ...
 
     @abstractmethod
     def write(self, value: Any, name: str) -> Values: ...
@@ -94,7 +94,7 @@ class Box(Control):
     # The neighbouring field that names the unit, which may then be typed after each amount.
     unit_key: str | None = None
 
-    def _read(self, reading: Reading, spot: Spot) -> Any:
+    def _read(self, reading: FormReading, spot: Spot) -> Any:
         typed = reading.form[spot.name].strip()
         if self.unit_key and (unit := reading.form.text(below(spot.name.rpartition(".")[0], self.unit_key))):
             typed = re.sub(rf"(?i)(?<=[0-9]) ?{re.escape(unit)}(?=[\s,;]|$)", "", typed)
@@ -120,7 +120,7 @@ class Choice(Control):
     # By the text that the form posts.
     values: dict[str, Any]
 
-    def _read(self, reading: Reading, spot: Spot) -> Any:
+    def _read(self, reading: FormReading, spot: Spot) -> Any:
         posted = reading.form[spot.name]
         if posted and posted not in self.values:
             return reading.refuse(spot, "Choose one of the options.")
@@ -143,7 +143,7 @@ class Group(Control):
     # What tells this group from others of its union, such as a prior's `dist`.
     tags: dict[str, str] = field(default_factory=dict)
 
-    def _read(self, reading: Reading, spot: Spot) -> Any:
+    def _read(self, reading: FormReading, spot: Spot) -> Any:
         values = {key: part.read(reading, spot.at(key, part.title)) for key, part in self.parts.items()}
         return self.tags | {key: value for key, value in values.items() if value is not BLANK}
 
@@ -190,7 +190,7 @@ class Picker(Control):
     def key_of(self, value: Any) -> str:
         return next((key for key, option in self.options.items() if option.holds(value)), "")
 
-    def _read(self, reading: Reading, spot: Spot) -> Any:
+    def _read(self, reading: FormReading, spot: Spot) -> Any:
         key = reading.form[spot.name]
         if key == OFF and self.can_turn_off:
             return None
@@ -230,7 +230,7 @@ class Rows(Control):
     def _row(self, spot: Spot, number: object, position: int) -> Spot:
         return Spot(below(spot.name, number), below(spot.path, position), f"{self.noun} {position + 1}")
 
-    def _read(self, reading: Reading, spot: Spot) -> Any:
+    def _read(self, reading: FormReading, spot: Spot) -> Any:
         items = []
         for position, number in enumerate(self.numbers(reading.form, spot.name)):
             row = self._row(spot, number, position)

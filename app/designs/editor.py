@@ -3,7 +3,7 @@
 from typing import Any, Self
 
 from app.designs import examples
-from app.designs.controls import Reading, Rows, Spot, Values
+from app.designs.controls import FormReading, Rows, Spot, Values
 from app.designs.schema import design_controls
 from app.designs.sections import Section, sections
 from app.designs.skeletons import with_skeletons_built
@@ -94,7 +94,7 @@ class Editor:
 
     def _read(self) -> Design | None:
         self.reset = examples.leave_example(self.kind, self.form)
-        reading = Reading(Form(self.form.values))
+        reading = FormReading(Form(self.form.values))
         document = {"type": self.form["type"]} | design_controls(self.kind).read(reading, Spot())
         self._spots = reading.spots
         self.labels = {spot.name: spot.label for spot in reading.spots.values()}

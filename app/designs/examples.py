@@ -5,7 +5,7 @@ from functools import cache
 from math import prod
 from typing import Any
 
-from app.designs.controls import Control, Group, Reading, Rows, Spot, Values
+from app.designs.controls import Control, FormReading, Group, Rows, Spot, Values
 from app.designs.defaults import editable
 from app.designs.schema import design_controls
 from app.designs.skeletons import is_skeleton
@@ -54,12 +54,12 @@ def _example(key: str) -> Design:
 
 
 def _typed(control: Control, form: Form, name: str) -> Any:
-    return control.read(Reading(Form(form.values)), Spot(name))
+    return control.read(FormReading(Form(form.values)), Spot(name))
 
 
 def _typed_agents(kind: type[Design], form: Form) -> tuple[Agent, ...]:
     """Empty until they can be read."""
-    control, reading = design_controls(kind).parts.get("agents"), Reading(Form(form.values))
+    control, reading = design_controls(kind).parts.get("agents"), FormReading(Form(form.values))
     typed = control.read(reading, Spot("agents")) if control else []
     try:
         return () if reading.form.errors else tuple(map(Agent.read, typed))

@@ -6,7 +6,7 @@ from datetime import datetime
 from app.conduct.signatures import signature_on
 from app.conduct.tables import Amendment
 from app.conduct.views import SignatureOut
-from app.designs.comparison import Change, changes_between
+from app.designs.comparison import DesignChange, changes_between
 from app.errors import Conflict
 from app.trials.record import TrialRecord
 from app.trials.tables import DesignVersion
@@ -22,7 +22,7 @@ class Version:
     as_of: int
     reason: str | None
     signature: SignatureOut | None
-    changes: list[Change]
+    changes: list[DesignChange]
 
 
 def versions(record: TrialRecord) -> list[Version]:

@@ -38,7 +38,7 @@ class ArchiveSettings(EnvironmentSettings):
     archive_max_megabytes: int = Field(128, ge=1)
 
 
-class Manifest(BaseModel):
+class ArchiveManifest(BaseModel):
     model_config = ConfigDict(strict=True)
 
     format: Literal["dosepath-archive-1"]
@@ -56,7 +56,7 @@ def _file_of(table: type[Base]) -> str:
 def pack(contents: Contents) -> bytes:
     assert contents.tip is not None
     assert contents.code is not None
-    manifest = Manifest(
+    manifest = ArchiveManifest(
         format="dosepath-archive-1",
         engine_version=engine.__version__,
         trial=contents.code,
@@ -85,7 +85,7 @@ def unpack(content: bytes, *, max_bytes: int) -> Contents:
     """Checks the form only. Whether the content is genuine is for verification to say."""
     files = _unzipped(content, max_bytes)
     try:
-        manifest = Manifest.model_validate_json(files.pop(_MANIFEST))
+        manifest = ArchiveManifest.model_validate_json(files.pop(_MANIFEST))
     except (KeyError, ValidationError):
         raise _refusal(f"This is not a Dosepath archive of a known version: see its {_MANIFEST}.") from None
     recorded = RECORDED

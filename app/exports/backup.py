@@ -44,7 +44,7 @@ class SavedTable(BaseModel):
     rows: int
 
 
-class Manifest(BaseModel):
+class BackupManifest(BaseModel):
     format: Literal["dosepath-backup-1"]
     version: str
     revision: str
@@ -70,7 +70,7 @@ def _own_tables(connection: Connection) -> list[Table]:
     return [table for table in _tables(connection) if table.name in METADATA.tables]
 
 
-def back_up(database: Database, path: Path) -> Manifest:
+def back_up(database: Database, path: Path) -> BackupManifest:
     if path.exists():
         raise InputError("file", f"{path} exists already, and is left as it is.")
     with database.engine.connect() as connection:
@@ -81,7 +81,7 @@ def back_up(database: Database, path: Path) -> Manifest:
             raise Conflict(
                 "There is no installation to back up. Check DOSEPATH_DATA_DIR or DOSEPATH_DATABASE_URL."
             )
-        manifest = Manifest(
+        manifest = BackupManifest(
             format="dosepath-backup-1", version=__version__, revision=revision, made_at=clock.now(), tables={}
         )
         try:
@@ -111,11 +111,11 @@ def _save_table(connection: Connection, table: Table, archive: ZipFile) -> Saved
     return SavedTable(columns=table.columns.keys(), rows=count)
 
 
-def restore(database: Database, path: Path) -> Manifest:
+def restore(database: Database, path: Path) -> BackupManifest:
     """All in one transaction: the backup's own schema, its rows, then the migrations since."""
     try:
         with ZipFile(path) as archive:
-            manifest = Manifest.model_validate_json(archive.read(_MANIFEST))
+            manifest = BackupManifest.model_validate_json(archive.read(_MANIFEST))
             if manifest.revision not in revisions():
                 raise InputError(
                     "file", "The backup is from a newer version of Dosepath. Install that version."
@@ -154,7 +154,7 @@ def _clear_unused(connection: Connection) -> None:
     connection.execute(text(f"DROP TABLE {VERSION_TABLE}"))
 
 
-def _load(connection: Connection, archive: ZipFile, manifest: Manifest) -> None:
+def _load(connection: Connection, archive: ZipFile, manifest: BackupManifest) -> None:
     tables = _own_tables(connection)
     if {t.name: set(t.columns.keys()) for t in tables} != {
         n: set(t.columns) for n, t in manifest.tables.items()

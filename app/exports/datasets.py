@@ -52,12 +52,12 @@ def _patients(record: TrialRecord) -> _Export:
     columns = ["id", *(name + drug for name in dosing for drug in drugs), *_PATIENT_COLUMNS]
     items = []
     for row in rows:
-        offer = Slot.of_patient(row.data)
-        level = offer.level(design)
+        slot = Slot.of_patient(row.data)
+        level = slot.level(design)
         levels = level if isinstance(level, list) else [level] * len(drugs)
         values = DEFAULTS | engine_input(row.data) | row.data
         values |= {"id": row.patient_id, "note": record.text(row.note_digest)}
-        for drug, agent, number, given in zip(drugs, design.agents, levels, offer.amounts, strict=True):
+        for drug, agent, number, given in zip(drugs, design.agents, levels, slot.amounts, strict=True):
             values |= {f"level{drug}": number, f"dose{drug}": given, f"unit{drug}": agent.unit}
         items.append({column: values.get(column) for column in columns})
     return _Export(columns, items)

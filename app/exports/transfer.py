@@ -103,7 +103,7 @@ def _require_usable(record: TrialRecord) -> None:
     """Hashes can be made to fit any content, and a trial that cannot be shown would break its team's list."""
     try:
         standing = Standing(record)
-        _ = standing.history, standing.open_places, headline(standing), attention(standing), record.title
+        _ = standing.history, standing.open_slots, headline(standing), attention(standing), record.title
     except (AssertionError, AttributeError, LookupError, TypeError, ValueError):
         raise InputError(
             "file", "The archive's rows do not make up a trial that Dosepath can show."

@@ -10,7 +10,7 @@ from typing import Any
 
 from app import clock
 from app.imports.gathering import Found
-from app.imports.reading import Reading
+from app.imports.reading import SheetReading
 from app.parsing.text import folded
 from app.parsing.toxicities import toxicities_in_words
 from app.patients.entry import DAY_COUNTS, DEFAULTS, Data, PatientEntry, engine_input
@@ -43,7 +43,7 @@ def shown(value: Any) -> str:
     return "not given" if value is None else amount(value) if isinstance(value, float) else str(value)
 
 
-def entry_for(design: Design, reading: Reading, found: Found, past: Past) -> PatientEntry:
+def entry_for(design: Design, reading: SheetReading, found: Found, past: Past) -> PatientEntry:
     """Adds its remarks to `found`."""
     values, stored = dict(found.values), past.stored
     if found.events:
@@ -64,7 +64,7 @@ def entry_for(design: Design, reading: Reading, found: Found, past: Past) -> Pat
     return PatientEntry.read(values)
 
 
-def report(found: Found, reading: Reading, error: InputError) -> None:
+def report(found: Found, reading: SheetReading, error: InputError) -> None:
     for path, message in error.problems:
         name = path.partition(".")[0]
         column = reading.heading(name) or reading.heading({"toxicities": "term"}.get(name, ""))

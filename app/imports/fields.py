@@ -15,7 +15,7 @@ Kind = Literal[
 
 
 @dataclass(frozen=True)
-class Field:
+class ImportField:
     label: str
     kind: Kind
     # Headings besides the field's own name, as `heading_key` writes them.
@@ -27,56 +27,64 @@ class Field:
 
 
 FIELDS = {
-    "id": Field(
+    "id": ImportField(
         "Patient id",
         "text",
         "patient patientid patientno patientnumber ptid pt subject subjectid subjectno subjectnumber "
         "participant participantid recordid usubjid subjid subjectkey",
     ),
-    "level": Field("Dose level (1 is the lowest)", "level", "doselevel dl", (1,)),
-    "dose": Field("Dose amount", "dose", "doseamount amount dosegiven assigneddose exdose", (1, 2)),
-    "unit": Field("Dose unit", "text", "units doseunit doseunits exdosu", (1, 2)),
-    "level_a": Field("Level of the first drug", "level", "doselevela", (2,)),
-    "level_b": Field("Level of the second drug", "level", "doselevelb", (2,)),
-    "dose_a": Field("Amount of the first drug", "dose", "", (2,)),
-    "dose_b": Field("Amount of the second drug", "dose", "", (2,)),
-    "unit_a": Field("Unit of the first drug", "text", "", (2,)),
-    "unit_b": Field("Unit of the second drug", "text", "", (2,)),
-    "treatment": Field("Drug given (a row for each dose)", "treatment", "extrt", (1, 2)),
-    "cohort": Field("Cohort number", "count", "cohortno cohortnumber"),
-    "closes_cohort": Field("Closes the cohort", "flag"),
-    "group": Field("Group", "group", "population schedule subgroup", outcome="group"),
-    "treated_on": Field(
+    "level": ImportField("Dose level (1 is the lowest)", "level", "doselevel dl", (1,)),
+    "dose": ImportField("Dose amount", "dose", "doseamount amount dosegiven assigneddose exdose", (1, 2)),
+    "unit": ImportField("Dose unit", "text", "units doseunit doseunits exdosu", (1, 2)),
+    "level_a": ImportField("Level of the first drug", "level", "doselevela", (2,)),
+    "level_b": ImportField("Level of the second drug", "level", "doselevelb", (2,)),
+    "dose_a": ImportField("Amount of the first drug", "dose", "", (2,)),
+    "dose_b": ImportField("Amount of the second drug", "dose", "", (2,)),
+    "unit_a": ImportField("Unit of the first drug", "text", "", (2,)),
+    "unit_b": ImportField("Unit of the second drug", "text", "", (2,)),
+    "treatment": ImportField("Drug given (a row for each dose)", "treatment", "extrt", (1, 2)),
+    "cohort": ImportField("Cohort number", "count", "cohortno cohortnumber"),
+    "closes_cohort": ImportField("Closes the cohort", "flag"),
+    "group": ImportField("Group", "group", "population schedule subgroup", outcome="group"),
+    "treated_on": ImportField(
         "Date of first dose",
         "date",
         "treated firstdose firstdosedate dateoffirstdose dosedate treatmentdate datetreated treatmentstart "
         "c1d1 c1d1date rfxstdtc exstdtc exstdat",
     ),
-    "dlt": Field("DLT (no: the window was cleared)", "flag", "dltyn doselimitingtoxicity dltoccurred haddlt"),
-    "dlt_on": Field("Date of DLT", "date", "dltdate dateofdlt dltonsetdate"),
-    "dlt_day": Field("Days from first dose to DLT", "days", "daystodlt dltdays"),
-    "assessed_on": Field(
+    "dlt": ImportField(
+        "DLT (no: the window was cleared)", "flag", "dltyn doselimitingtoxicity dltoccurred haddlt"
+    ),
+    "dlt_on": ImportField("Date of DLT", "date", "dltdate dateofdlt dltonsetdate"),
+    "dlt_day": ImportField("Days from first dose to DLT", "days", "daystodlt dltdays"),
+    "assessed_on": ImportField(
         "Date of last assessment",
         "date",
         "assessed lastassessed lastassessment assessmentdate dateoflastassessment",
     ),
-    "followup_days": Field("Days of follow-up", "days", "daysoffollowup"),
-    "attribution": Field("Drug that caused the DLT", "attribution", "dltattribution", (2,), "attribution"),
-    "toxicities": Field("List of toxicities", "toxicities"),
-    "score": Field("Toxicity score", "number", "toxicityscore nets", outcome="toxicities"),
-    "response": Field("Response (no: the window is over)", "flag", "responded responder", outcome="response"),
-    "response_on": Field("Date of response", "date", "responsedate dateofresponse", outcome="response"),
-    "response_day": Field("Days from first dose to response", "days", "daystoresponse", outcome="response"),
-    "response_assessed_on": Field("Date of last response assessment", "date", outcome="response"),
-    "response_followup_days": Field("Days of follow-up for response", "days", outcome="response"),
-    "magnitude": Field("Size of the response", "number", outcome="magnitude"),
-    "backfill": Field("Backfill", "flag"),
-    "evaluable": Field("Evaluable", "flag", "dltevaluable evaluablefordlt"),
-    "note": Field("Note", "text"),
-    "term": Field("Adverse event: term", "text", "aeterm aedecod adverseevent preferredterm eventterm"),
-    "grade": Field("Adverse event: grade", "grade", "aegrade aetoxgr aesev ctcaegrade toxicitygrade"),
-    "event_dlt": Field("Adverse event: is a DLT", "flag", "aedlt aedltfl doselimiting"),
-    "event_on": Field(
+    "followup_days": ImportField("Days of follow-up", "days", "daysoffollowup"),
+    "attribution": ImportField(
+        "Drug that caused the DLT", "attribution", "dltattribution", (2,), "attribution"
+    ),
+    "toxicities": ImportField("List of toxicities", "toxicities"),
+    "score": ImportField("Toxicity score", "number", "toxicityscore nets", outcome="toxicities"),
+    "response": ImportField(
+        "Response (no: the window is over)", "flag", "responded responder", outcome="response"
+    ),
+    "response_on": ImportField("Date of response", "date", "responsedate dateofresponse", outcome="response"),
+    "response_day": ImportField(
+        "Days from first dose to response", "days", "daystoresponse", outcome="response"
+    ),
+    "response_assessed_on": ImportField("Date of last response assessment", "date", outcome="response"),
+    "response_followup_days": ImportField("Days of follow-up for response", "days", outcome="response"),
+    "magnitude": ImportField("Size of the response", "number", outcome="magnitude"),
+    "backfill": ImportField("Backfill", "flag"),
+    "evaluable": ImportField("Evaluable", "flag", "dltevaluable evaluablefordlt"),
+    "note": ImportField("Note", "text"),
+    "term": ImportField("Adverse event: term", "text", "aeterm aedecod adverseevent preferredterm eventterm"),
+    "grade": ImportField("Adverse event: grade", "grade", "aegrade aetoxgr aesev ctcaegrade toxicitygrade"),
+    "event_dlt": ImportField("Adverse event: is a DLT", "flag", "aedlt aedltfl doselimiting"),
+    "event_on": ImportField(
         "Adverse event: date of onset", "date", "aestdtc aestdat aedate onset onsetdate aeonset"
     ),
 }
@@ -116,7 +124,7 @@ def is_known_heading(heading: str) -> bool:
     return bool(heading) and heading_key(heading) in HEADINGS
 
 
-def fields_for(design: Design) -> dict[str, Field]:
+def fields_for(design: Design) -> dict[str, ImportField]:
     return {name: field for name, field in FIELDS.items() if len(design.agents) in field.agents}
 
 

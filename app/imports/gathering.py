@@ -5,7 +5,7 @@ from typing import Any
 
 from app.imports.cells import Amount
 from app.imports.fields import EVENT_FIELDS
-from app.imports.reading import Line, Reading
+from app.imports.reading import Line, SheetReading
 from app.imports.remarks import Kind, Remark
 from engine import Design
 from engine.admission import same_unit
@@ -33,11 +33,11 @@ class Found:
         self.faulty |= kind == "error"
 
 
-def has_several_rows_each(reading: Reading) -> bool:
+def has_several_rows_each(reading: SheetReading) -> bool:
     return reading.sheet.key is not None or bool({"term", "treatment"} & reading.columns.keys())
 
 
-def gather(design: Design, reading: Reading) -> list[Found]:
+def gather(design: Design, reading: SheetReading) -> list[Found]:
     """In order of first appearance."""
     several, records = has_several_rows_each(reading), dict[object, list[Line]]()
     for number, line in enumerate(reading.lines):
@@ -61,7 +61,7 @@ def same_id(patient_id: str) -> str:
     return digits.lstrip("0") if digits.isdecimal() else patient_id.casefold()
 
 
-def _combine(design: Design, reading: Reading, lines: list[Line]) -> Found:
+def _combine(design: Design, reading: SheetReading, lines: list[Line]) -> Found:
     found = Found(next((line.values["id"] for line in lines if "id" in line.values), None), lines[0].place)
     found.faulty = any(line.faulty for line in lines)
     lines = [line for line in lines if line.values.get("treatment") != "other"]
@@ -77,7 +77,7 @@ def _combine(design: Design, reading: Reading, lines: list[Line]) -> Found:
     return found
 
 
-def _add_event(found: Found, reading: Reading, line: Line) -> None:
+def _add_event(found: Found, reading: SheetReading, line: Line) -> None:
     missing = [name for name in ("term", "grade") if name not in line.values]
     if not missing:
         found.events.append(line)
@@ -87,7 +87,7 @@ def _add_event(found: Found, reading: Reading, line: Line) -> None:
         )
 
 
-def _add_value(found: Found, reading: Reading, name: str, value: Any, place: str) -> None:
+def _add_value(found: Found, reading: SheetReading, name: str, value: Any, place: str) -> None:
     earlier = found.values.get(name, value)
     if earlier != value:
         if name in ("dlt", "response"):
@@ -107,7 +107,7 @@ def _add_value(found: Found, reading: Reading, name: str, value: Any, place: str
     found.values[name], found.places[name] = value, place
 
 
-def _add_dose(design: Design, found: Found, reading: Reading, lines: list[Line]) -> None:
+def _add_dose(design: Design, found: Found, reading: SheetReading, lines: list[Line]) -> None:
     """The first dose of each drug is the one assigned; later ones may have been reduced."""
     pair = len(design.agents) == 2
     for what in ("level", "dose"):
@@ -120,7 +120,9 @@ def _add_dose(design: Design, found: Found, reading: Reading, lines: list[Line])
         found.remark("error", "With two drugs, give dose_a and dose_b, or name the drug in each row.")
 
 
-def _first(design: Design, found: Found, reading: Reading, lines: list[Line], what: str, drug: str) -> Any:
+def _first(
+    design: Design, found: Found, reading: SheetReading, lines: list[Line], what: str, drug: str
+) -> Any:
     agent, pair = design.agents["ab".index(drug)], len(design.agents) == 2
     given = []
     for line in lines:

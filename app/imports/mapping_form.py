@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from app.forms import Form
 from app.imports.fields import fields_for
 from app.imports.mapping import ColumnMapping
-from app.imports.planning import Plan
+from app.imports.planning import ImportPlan
 from app.imports.words import meanings
 from engine import Design
 
@@ -16,7 +16,7 @@ Options = list[tuple[str, str]]
 
 
 @dataclass(frozen=True)
-class Choice:
+class MappingChoice:
     input: str
     text: str
     options: Options
@@ -25,7 +25,7 @@ class Choice:
     context: str
 
 
-def _column_choices(design: Design, plan: Plan) -> list[Choice]:
+def _column_choices(design: Design, plan: ImportPlan) -> list[MappingChoice]:
     sheet, settled = plan.reading.sheet, plan.reading.full_mapping.columns
     fields = [(IGNORE, "Ignore"), *((name, field.label) for name, field in fields_for(design).items())]
     choices = []
@@ -33,11 +33,11 @@ def _column_choices(design: Design, plan: Plan) -> list[Choice]:
         examples = ", ".join(value[:24] for value in sheet.values(index)[:4])
         value = (settled[heading] or IGNORE) if heading in settled else ""
         options = fields if value else [("", "Choose…"), *fields]
-        choices.append(Choice(f"column-{index}", heading, options, value, examples))
+        choices.append(MappingChoice(f"column-{index}", heading, options, value, examples))
     return choices
 
 
-def _word_choices(design: Design, plan: Plan) -> list[Choice]:
+def _word_choices(design: Design, plan: ImportPlan) -> list[MappingChoice]:
     choices = []
     for name, index in plan.reading.columns.items():
         heading = plan.reading.sheet.columns[index]
@@ -45,12 +45,12 @@ def _word_choices(design: Design, plan: Plan) -> list[Choice]:
         words = list(enumerate(plan.reading.words.get(heading, {}).items()))
         for number, (word, meaning) in sorted(words, key=lambda item: item[1][1] is not None)[:_MOST_WORDS]:
             options = known if meaning else [("", "Choose…"), *known]
-            choices.append(Choice(f"word-{index}-{number}", word, options, meaning or "", heading))
+            choices.append(MappingChoice(f"word-{index}-{number}", word, options, meaning or "", heading))
     return choices
 
 
 class MappingForm:
-    def __init__(self, design: Design, plan: Plan) -> None:
+    def __init__(self, design: Design, plan: ImportPlan) -> None:
         self.plan = plan
         self.columns, self.words = _column_choices(design, plan), _word_choices(design, plan)
 

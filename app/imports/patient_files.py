@@ -13,7 +13,7 @@ from app.imports.formats import read_sheet
 from app.imports.gathering import gather
 from app.imports.limits import MAX_BYTES, refusal
 from app.imports.mapping import ColumnMapping
-from app.imports.reading import Reading, read_rows
+from app.imports.reading import SheetReading, read_rows
 from app.imports.remarks import Remark
 from app.patients.entry import Data, engine_input, merge
 from engine import Design, InputError
@@ -91,7 +91,7 @@ def read_patient_file(
     return [engine_input(data) for data in ordered], sorted(remarks, key=lambda r: r.kind != "caution")
 
 
-def _about_columns(design: Design, reading: Reading) -> list[Remark]:
+def _about_columns(design: Design, reading: SheetReading) -> list[Remark]:
     if any(remark.blocks and not remark.place for remark in reading.remarks):
         return []
     if not reading.sheet.rows and (not reading.sheet.columns or reading.columns):

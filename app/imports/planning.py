@@ -10,7 +10,7 @@ from app.imports.fields import is_known_heading
 from app.imports.formats import read_sheet
 from app.imports.gathering import Found, gather, same_id
 from app.imports.mapping import ColumnMapping
-from app.imports.reading import Reading, read_rows
+from app.imports.reading import SheetReading, read_rows
 from app.imports.remarks import Kind, Remark
 from app.imports.sheet import Sheet
 from app.imports.tables import ImportedFile, Origin, Upload
@@ -19,7 +19,7 @@ from app.parsing.numbers import Point
 from app.patients.entry import Data, PatientEntry
 from app.patients.tables import PatientVersion
 from app.recording.refusals import reported_dlt
-from app.recording.service import MAX_PATIENTS, Change, plan_change
+from app.recording.service import MAX_PATIENTS, EntryChange, plan_change
 from app.trials.record import TrialRecord
 from engine import InputError
 from engine.wording import counted, listed
@@ -30,16 +30,16 @@ class Step:
     patient_id: str
     place: str
     entry: PatientEntry
-    change: Change
+    change: EntryChange
 
 
 @dataclass
-class Plan:
+class ImportPlan:
     upload: Upload
     sha256: str
     # The last change of the record that it was made against.
     basis: int
-    reading: Reading
+    reading: SheetReading
     uses_saved_mapping: bool
     steps: list[Step] = field(default_factory=list)
     remarks: list[Remark] = field(default_factory=list)
@@ -84,7 +84,7 @@ def saved_mapping(record: TrialRecord, sheet: Sheet, origin: Origin) -> ColumnMa
     return None
 
 
-def plan_import(record: TrialRecord, upload: Upload) -> Plan:
+def plan_import(record: TrialRecord, upload: Upload) -> ImportPlan:
     chosen = ColumnMapping.read(upload.mapping)
     sheet = read_sheet(upload.content, chosen.sheet)
     if upload.origin == "redcap":
@@ -92,7 +92,9 @@ def plan_import(record: TrialRecord, upload: Upload) -> Plan:
         sheet.point = Point.DECIMAL
     saved = saved_mapping(record, sheet, upload.origin)
     reading = read_rows(record.design, sheet, chosen.over(saved) if saved else chosen)
-    plan = Plan(upload, hashlib.sha256(upload.content).hexdigest(), basis(record), reading, saved is not None)
+    plan = ImportPlan(
+        upload, hashlib.sha256(upload.content).hexdigest(), basis(record), reading, saved is not None
+    )
     plan.remarks += reading.remarks
     if sheet.columns and "id" not in reading.columns:
         plan.remarks.append(Remark("question", "Say which column holds the patient's id.", setting="columns"))
@@ -105,7 +107,7 @@ def plan_import(record: TrialRecord, upload: Upload) -> Plan:
     return plan
 
 
-def _plan_patients(record: TrialRecord, plan: Plan) -> None:
+def _plan_patients(record: TrialRecord, plan: ImportPlan) -> None:
     versions = defaultdict[str, list[PatientVersion]](list)
     for row in record.rows(PatientVersion):
         versions[row.patient_id].append(row)
@@ -131,7 +133,9 @@ def _plan_patients(record: TrialRecord, plan: Plan) -> None:
     _remark_on_whole(plan, sorted(set(present) - {found.id for found in everyone}))
 
 
-def _plan_patient(record: TrialRecord, plan: Plan, found: Found, versions: list[PatientVersion]) -> None:
+def _plan_patient(
+    record: TrialRecord, plan: ImportPlan, found: Found, versions: list[PatientVersion]
+) -> None:
     protected, removed = not plan.upload.overwrite_newer, bool(versions) and versions[-1].voided
     if not (found.values or found.events) and (removed or not versions):
         found.remark("note", "Left out, since there is no dose and no outcome.")
@@ -160,7 +164,7 @@ def _plan_patient(record: TrialRecord, plan: Plan, found: Found, versions: list[
             _note_refused_dlt(plan, found, change.after)
 
 
-def _note_refused_dlt(plan: Plan, found: Found, kept: Data) -> None:
+def _note_refused_dlt(plan: ImportPlan, found: Found, kept: Data) -> None:
     # A death outside the DLT window is left out of the toxicities, with a note, and is held for all the same.
     events = [{"dlt": e.values.get("event_dlt"), "grade": e.values.get("grade")} for e in found.events]
     if found.id and (sent := reported_dlt(found.values, kept) or reported_dlt({"toxicities": events}, kept)):
@@ -171,7 +175,7 @@ def _with_note(record: TrialRecord, row: PatientVersion) -> dict[str, object]:
     return row.data | ({"note": record.text(row.note_digest)} if row.note_digest else {})
 
 
-def _remark_on_whole(plan: Plan, absent: list[str]) -> None:
+def _remark_on_whole(plan: ImportPlan, absent: list[str]) -> None:
     if plan.upload.origin == "redcap":
         text = "This patient is in the trial but not in REDCap, and stays as recorded."
         plan.remarks += [Remark("caution", text, patient=name) for name in absent]

@@ -12,7 +12,7 @@ from app.conduct.core.slots import advice
 from app.conduct.standing import Standing
 from app.imports.entries import shown
 from app.imports.mapping import ColumnMapping
-from app.imports.planning import Plan, Step
+from app.imports.planning import ImportPlan, Step
 from app.imports.remarks import Remark
 from app.imports.tables import ImportedFile
 from app.ledger.chain import Row
@@ -29,7 +29,7 @@ MAX_REMARKS = 200
 _KINDS = ("question", "error", "caution", "note")
 
 
-class FieldChange(BaseModel):
+class FieldPreview(BaseModel):
     field: str
     before: str | None
     after: str
@@ -40,10 +40,10 @@ class PatientChange(BaseModel):
     id: str
     place: str
     effect: Literal["created", "updated"]
-    fields: list[FieldChange]
+    fields: list[FieldPreview]
 
 
-class Advice(BaseModel):
+class AdvicePreview(BaseModel):
     """A randomised assignment is never revealed."""
 
     before: str
@@ -71,11 +71,13 @@ class Preview(BaseModel):
     unchanged: int
     remarks: list[Remark] = Field(description=f"The first {MAX_REMARKS} of each kind.")
     remark_counts: dict[str, int]
-    recommendation: Advice | None = Field(description="Null until it is ready, and if nothing changes.")
+    recommendation: AdvicePreview | None = Field(
+        description="Null until it is ready, and if nothing changes."
+    )
     fingerprint: str = Field(description="Send this to confirm.")
 
 
-def preview(record: TrialRecord, plan: Plan) -> Preview:
+def preview(record: TrialRecord, plan: ImportPlan) -> Preview:
     sheet, ready = plan.reading.sheet, not plan.blockers
     earlier = [row.seq for row in record.rows(ImportedFile) if row.sha256 == plan.sha256]
     return Preview(
@@ -119,7 +121,7 @@ def _patient_change(design: Design, step: Step) -> PatientChange:
     names = [name for name in after | before if before.get(name) != after.get(name)]
     names += ["dlt"] if created and "dlt" not in names else []
     fields = [
-        FieldChange(
+        FieldPreview(
             field=name,
             before=None if created else text(name, before.get(name)),
             after=text(name, after.get(name)),
@@ -128,7 +130,7 @@ def _patient_change(design: Design, step: Step) -> PatientChange:
         for name in sorted(names, key=lambda name: (name != "dose", name != "dlt"))
     ]
     if step.entry.note:
-        fields.append(FieldChange(field="note", before=None, after=step.entry.note, correction=False))
+        fields.append(FieldPreview(field="note", before=None, after=step.entry.note, correction=False))
     return PatientChange(
         id=step.patient_id, place=step.place, effect="created" if created else "updated", fields=fields
     )
@@ -137,7 +139,7 @@ def _patient_change(design: Design, step: Step) -> PatientChange:
 class _Rehearsal(TrialRecord):
     """The record with a plan's patients in it, so that the one rule for their order applies."""
 
-    def __init__(self, record: TrialRecord, plan: Plan) -> None:
+    def __init__(self, record: TrialRecord, plan: ImportPlan) -> None:
         super().__init__(record.work, record.trial)
         known = latest_versions(record)
         self._patients = list(record.rows(PatientVersion)) + [
@@ -155,17 +157,19 @@ class _Rehearsal(TrialRecord):
         return cast(Sequence[Row], self._patients)
 
 
-def _advice(record: TrialRecord, plan: Plan) -> Advice:
+def _advice(record: TrialRecord, plan: ImportPlan) -> AdvicePreview:
     design, now = record.design, Standing(record).advice
     before = advice_in_words(design, *now) if now else "No current recommendation"
     try:
         # Not the trial's seed, so that no preview can be made to give away the next draw.
         decision = decide(design, engine_patients(roster(_Rehearsal(record, plan))), seed=0).to_dict()
     except InputError as error:
-        return Advice(before=before, after="No recommendation", reasons=[str(error)])
+        return AdvicePreview(before=before, after="No recommendation", reasons=[str(error)])
     except Exception:
         # As with any other entry, a fit that fails must not keep outcomes from being saved.
         log.exception("A preview's fit failed")
-        return Advice(before=before, after="No recommendation", reasons=["The model could not be fitted."])
+        return AdvicePreview(
+            before=before, after="No recommendation", reasons=["The model could not be fitted."]
+        )
     reasons = [reason.text for reason in concealed(decision).reasons]
-    return Advice(before=before, after=advice_in_words(design, *advice(decision)), reasons=reasons)
+    return AdvicePreview(before=before, after=advice_in_words(design, *advice(decision)), reasons=reasons)

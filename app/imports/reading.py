@@ -9,7 +9,7 @@ from app.imports.fields import FIELDS
 from app.imports.formats.redcap_layout import is_checkbox, is_filled_in
 from app.imports.mapping import ColumnMapping, choose_columns
 from app.imports.remarks import Kind, Remark
-from app.imports.sheet import Row, Sheet
+from app.imports.sheet import Sheet, SheetRow
 from app.imports.words import meanings, understand
 from app.parsing.dates import ORDERS, DateOrder, half_converted, orders_in
 from app.parsing.numbers import DecimalMark, Point, marks_in
@@ -33,7 +33,7 @@ class Line(NamedTuple):
 
 
 @dataclass
-class Reading:
+class SheetReading:
     sheet: Sheet
     mapping: ColumnMapping
     # The column that holds each field.
@@ -60,8 +60,8 @@ class Reading:
         return unchecked_copy(self.mapping, columns=columns, sheet=self.sheet.name)
 
 
-def read_rows(design: Design, sheet: Sheet, mapping: ColumnMapping) -> Reading:
-    reading = Reading(sheet, mapping, remarks=[Remark("note", note) for note in sheet.notes])
+def read_rows(design: Design, sheet: Sheet, mapping: ColumnMapping) -> SheetReading:
+    reading = SheetReading(sheet, mapping, remarks=[Remark("note", note) for note in sheet.notes])
     if sheet.sheets and sheet.name is None:
         text = f"Say which sheet to read: {listed(sheet.sheets, 'or')}."
         reading.remarks.append(Remark("question", text, setting="sheet"))
@@ -89,7 +89,7 @@ def read_rows(design: Design, sheet: Sheet, mapping: ColumnMapping) -> Reading:
     return reading
 
 
-def _conventions(reading: Reading, distinct: dict[str, list[str]]) -> Conventions:
+def _conventions(reading: SheetReading, distinct: dict[str, list[str]]) -> Conventions:
     """What the user said, or else what every telling value in the file agrees on."""
 
     def of_kind(*kinds: str) -> list[str]:
@@ -112,7 +112,7 @@ def _conventions(reading: Reading, distinct: dict[str, list[str]]) -> Convention
 
 
 def _read_column(
-    design: Design, reading: Reading, name: str, texts: list[str], conventions: Conventions
+    design: Design, reading: SheetReading, name: str, texts: list[str], conventions: Conventions
 ) -> dict[str, Any]:
     """Each distinct text's value, or the ValueError that says why it has none."""
     heading, options = reading.heading(name) or "", meanings(design, name)
@@ -138,7 +138,9 @@ def _read_column(
     return table
 
 
-def _read_row(reading: Reading, row: Row, tables: dict[str, dict[str, Any]], asked: set[str | None]) -> Line:
+def _read_row(
+    reading: SheetReading, row: SheetRow, tables: dict[str, dict[str, Any]], asked: set[str | None]
+) -> Line:
     sheet, values, faulty = reading.sheet, {}, False
     key = None if sheet.key is None else row.cells[sheet.key]
     if _SUMMARY.fullmatch(first := next(filter(None, row.cells), "")):
@@ -161,7 +163,7 @@ def _read_row(reading: Reading, row: Row, tables: dict[str, dict[str, Any]], ask
     return Line(row.place, key, values, faulty)
 
 
-def _is_unfilled(reading: Reading, row: Row, name: str, value: Any) -> bool:
+def _is_unfilled(reading: SheetReading, row: SheetRow, name: str, value: Any) -> bool:
     """REDCap exports zeros for a form that nobody has filled in, so a zero counts only on a finished form."""
     sheet, index = reading.sheet, reading.columns[name]
     is_zero = (value.number if isinstance(value, Amount) else value) == 0

@@ -3,13 +3,13 @@
 from starlette.datastructures import UploadFile
 
 from app.imports.limits import MAX_BYTES
-from app.imports.planning import Plan, plan_import
+from app.imports.planning import ImportPlan, plan_import
 from app.imports.uploads import new_upload, store_upload
 from app.trials.record import TrialRecord
 from engine import InputError
 
 
-def receive(record: TrialRecord, file: UploadFile | None) -> Plan:
+def receive(record: TrialRecord, file: UploadFile | None) -> ImportPlan:
     """A file that cannot be read at all is refused, and not kept."""
     if file is None:
         raise InputError("file", "Choose a file.")

@@ -10,7 +10,7 @@ from pydantic import BaseModel, Field
 
 from app.conduct.currency import basis
 from app.errors import Conflict, NotFound
-from app.imports.planning import Plan
+from app.imports.planning import ImportPlan
 from app.imports.tables import ImportedFile, Origin
 from app.imports.uploads import briefly_writing, discard_upload, require_open
 from app.ledger.chain import REDACTED
@@ -55,7 +55,7 @@ class Confirmed(BaseModel):
 
 
 def confirm_import(
-    record: TrialRecord, plan: Plan, *, fingerprint: str, reason: str | None, waiting: bool = True
+    record: TrialRecord, plan: ImportPlan, *, fingerprint: str, reason: str | None, waiting: bool = True
 ) -> Confirmed:
     """For a record opened only to read: the plan was made without a lock, which is taken here."""
     if fingerprint != plan.fingerprint:
@@ -68,7 +68,7 @@ def confirm_import(
     return outcome
 
 
-def apply_plan(record: TrialRecord, plan: Plan, *, reason: str | None) -> Confirmed:
+def apply_plan(record: TrialRecord, plan: ImportPlan, *, reason: str | None) -> Confirmed:
     require_open(record)
     if basis(record) != plan.basis:
         raise Conflict(STALE)

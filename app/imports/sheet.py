@@ -15,7 +15,7 @@ _NUMERIC = re.compile(r"[-+]?\d[\d./-]*($|[,;|\t])")
 _UNWRITABLE = re.compile("[\0\ud800-\udfff]")
 
 
-class Row(NamedTuple):
+class SheetRow(NamedTuple):
     # As the user would look for it, such as "row 5".
     place: str
     cells: Sequence[str]
@@ -24,7 +24,7 @@ class Row(NamedTuple):
 @dataclass
 class Sheet:
     columns: list[str]
-    rows: list[Row]
+    rows: list[SheetRow]
     format: str = ""
     notes: list[str] = field(default_factory=list)
     # What the format says of a point, if nothing in the file does. JSON, XML and SAS have no other decimal mark.
@@ -82,7 +82,7 @@ def header_score(cells: Sequence[str]) -> tuple[int, int]:
     return sum(map(is_known_heading, cells)), sum(map(bool, cells))
 
 
-def below_header(rows: list[Row]) -> Sheet:
+def below_header(rows: list[SheetRow]) -> Sheet:
     """Find the header among rows that are not blank; a title may stand above it."""
     if not rows:
         raise refusal("The file is empty.")

@@ -7,10 +7,9 @@ from sqlalchemy import select
 
 from app.conduct.concealment import concealed
 from app.conduct.core.holds import Kind
-from app.conduct.core.slots import stored_slots
 from app.conduct.standing import Standing
 from app.conduct.tables import DoseDecision, Recommendation
-from app.conduct.views import OfferOut
+from app.conduct.views import SlotOut
 from app.ledger.tables import AuditEntry
 from app.notifications.tables import Event
 from app.trials.record import TrialRecord
@@ -90,7 +89,7 @@ def _of_decision(record: TrialRecord) -> Iterator[Announcement]:
     row = record.latest(DoseDecision)
     assert row is not None
     ids = {"decision_id": row.seq, "recommendation_id": row.recommendation_seq}
-    doses = [OfferOut.of(record.design, o, revealed=False).model_dump() for o in stored_slots(row.offers)]
+    doses = [SlotOut.of(record.design, o, revealed=False).model_dump() for o in row.slots]
     yield "decision.signed", ids | {"course": row.course, "override": row.override, "doses": doses}
     if row.course == "stop" and row.advised_course != "stop":
         yield "trial.safety_stop", {"by": "investigator", **ids}

@@ -18,7 +18,7 @@ class PatientVersion(Recorded):
     # Holds the real dose and never its level, which an amendment can shift.
     data: Mapped[dict[str, Any]]
     note_digest: Mapped[str | None]
-    # Only from 0.1.0: the places that were open to the patient when first recorded.
+    # Only from 0.1.0: the slots that were open to the patient when first recorded.
     expected: Mapped[list[dict[str, Any]]]
     # Whether this version changed something already recorded, rather than adding to it.
     correction: Mapped[bool]
@@ -37,7 +37,7 @@ class PatientVersion(Recorded):
         return PatientVersion(**{name: getattr(self, name) for name in kept}, data=data, voided=False)
 
 
-class RefusedDlt(Recorded):
+class DltRefusal(Recorded):
     """A DLT that a delivery or a file reported, and that was left aside because the record is newer."""
 
     __tablename__ = "refused_dlts"

@@ -12,7 +12,7 @@ from app.patients.roster import latest_versions
 from app.patients.tables import SeenDelivery
 from app.recording import service
 from app.recording.refusals import log_refusal, reported_dlt
-from app.recording.service import Change
+from app.recording.service import EntryChange
 from app.trials.record import TrialRecord
 from engine import InputError
 from engine.errors import Problem
@@ -47,7 +47,9 @@ def _stray_repeat(patient_id: str) -> Conflict:
     )
 
 
-def deliver(record: TrialRecord, patient_id: str, entry: PatientEntry, *, sender_is_current: bool) -> Change:
+def deliver(
+    record: TrialRecord, patient_id: str, entry: PatientEntry, *, sender_is_current: bool
+) -> EntryChange:
     """`sender_is_current` says that the request named the present version, so it cannot be an old one."""
     patient_id = checked_id(patient_id)
     change = service.save_patient(record, patient_id, entry)
@@ -82,9 +84,9 @@ def remove(
         raise _stray_repeat(patient_id)
 
 
-def deliver_batch(record: TrialRecord, entries: Sequence[BatchEntry]) -> list[Change]:
+def deliver_batch(record: TrialRecord, entries: Sequence[BatchEntry]) -> list[EntryChange]:
     """A refusal names every entry at fault, and the caller's transaction then rolls back."""
-    changes, problems, seen = dict[int, Change](), dict[int, Sequence[Problem]](), set[str]()
+    changes, problems, seen = dict[int, EntryChange](), dict[int, Sequence[Problem]](), set[str]()
     numbered = list(enumerate(entries))
     for index, given in service.in_order_of_saving(record, numbered, lambda pair: (pair[1].id, pair[1])):
         try:

@@ -22,7 +22,7 @@ _CHOOSE = ("", "Choose")
 
 
 @dataclass(frozen=True)
-class Field:
+class FormField:
     name: str
     label: str
     kind: Kind
@@ -39,26 +39,26 @@ def dose_fields(design: Design) -> list[tuple[Agent, str, str]]:
     ]
 
 
-def _treatment_fields(design: Design) -> Iterator[Field]:
+def _treatment_fields(design: Design) -> Iterator[FormField]:
     if design.group_names:
         groups = [_CHOOSE, *((name, name) for name in design.group_names)]
-        yield Field("group", "Group" if design.agents else "Schedule", "choice", options=groups)
+        yield FormField("group", "Group" if design.agents else "Schedule", "choice", options=groups)
     for agent, name, other in dose_fields(design):
         if agent.doses is None:
             span = " to ".join(map(amount, agent.bounds))
-            yield Field(name, f"{agent.name} ({agent.unit})", "dose", hint=span)
+            yield FormField(name, f"{agent.name} ({agent.unit})", "dose", hint=span)
             continue
         doses = [(amount(dose), f"{agent.label(dose)} (level {n})") for n, dose in enumerate(agent.doses, 1)]
-        yield Field(name, agent.name, "dose", options=[_CHOOSE, *doses])
+        yield FormField(name, agent.name, "dose", options=[_CHOOSE, *doses])
         hint = "If the amount given is not on the list."
-        yield Field(other, f"Other dose of {agent.name} ({agent.unit})", "dose", "more", hint=hint)
+        yield FormField(other, f"Other dose of {agent.name} ({agent.unit})", "dose", "more", hint=hint)
 
 
-def _outcome_fields(design: Design) -> Iterator[Field]:
+def _outcome_fields(design: Design) -> Iterator[FormField]:
     asked = design.outcomes
 
-    def field(name: str, kind: Kind, needed: bool, offered: bool = True, **more: Any) -> Field:
-        return Field(
+    def field(name: str, kind: Kind, needed: bool, offered: bool = True, **more: Any) -> FormField:
+        return FormField(
             name, LABELS[name], kind, "main" if needed else "more" if offered else "if_filled", **more
         )
 
@@ -76,11 +76,13 @@ def _outcome_fields(design: Design) -> Iterator[Field]:
         yield field(name, "number", False, offered=False)
     yield field("cohort", "number", False, offered=False)
     yield field("backfill", "flag", False, hint="Counts in the model, but does not move the current dose.")
-    yield Field("not_evaluable", "Not evaluable", "flag", "more", hint="Stays on record, out of the model.")
+    yield FormField(
+        "not_evaluable", "Not evaluable", "flag", "more", hint="Stays on record, out of the model."
+    )
     yield field("closes_cohort", "flag", False, offered=False)
 
 
-def fields_for(design: Design, filled: Mapping[str, str]) -> list[Field]:
+def fields_for(design: Design, filled: Mapping[str, str]) -> list[FormField]:
     """Whatever is filled gets a field and an option, so that saving a form never drops a stored value."""
     fields = []
     for field in (*_treatment_fields(design), *_outcome_fields(design)):
@@ -110,8 +112,8 @@ def values_of_patient(design: Design, data: Mapping[str, Any], note: str | None 
     return {name: value for name, value in values.items() if value}
 
 
-def values_of_place(design: Design, place: Slot) -> dict[str, str]:
-    values = {"group": place.group or "", "backfill": "on" if place.backfill else ""}
-    for (_, name, _), dose in zip(dose_fields(design), place.shown_amounts(design), strict=False):
+def values_of_slot(design: Design, slot: Slot) -> dict[str, str]:
+    values = {"group": slot.group or "", "backfill": "on" if slot.backfill else ""}
+    for (_, name, _), dose in zip(dose_fields(design), slot.shown_amounts(design), strict=False):
         values[name] = amount(dose)
     return {name: value for name, value in values.items() if value}

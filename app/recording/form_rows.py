@@ -10,7 +10,7 @@ from app.forms import Form
 from app.parsing.dates import typed_date
 from app.parsing.numbers import typed_number
 from app.patients.entry import DAY_COUNTS, PatientEntry
-from app.recording.form_fields import OUTCOMES, Field, dose_fields, fields_for
+from app.recording.form_fields import OUTCOMES, FormField, dose_fields, fields_for
 from app.recording.revisions import LABELS
 from engine import Design, InputError
 from engine.errors import Problem
@@ -21,7 +21,7 @@ _SPARE_TOXICITIES = 2
 _STATE = {"opened", "version", "caption", "reserved", "treated", "reason", "toxicity_lines"}
 
 
-class Row:
+class FormRow:
     """It carries the values it was opened with, so that only what the user changed is saved."""
 
     def __init__(self, design: Design, form: Form, prefix: str = "") -> None:
@@ -70,7 +70,7 @@ class Row:
     # What the page shows
 
     @property
-    def fields(self) -> list[Field]:
+    def fields(self) -> list[FormField]:
         return fields_for(self.design, self.opened | self.typed)
 
     @property
@@ -127,7 +127,7 @@ class Row:
     def _has_limiting_toxicity(self) -> bool:
         return any(self[f"toxicities.{index}.dlt"] for index in range(self.toxicity_lines))
 
-    def _value(self, field: Field) -> object:
+    def _value(self, field: FormField) -> object:
         name, text = field.name, self[field.name]
         if field.kind == "flag":
             return not text if name == "not_evaluable" else bool(text)

@@ -9,7 +9,7 @@ from app.patients.roster import latest_versions, versions_of
 from app.patients.tables import PatientVersion
 from app.recording import service
 from app.recording.form_fields import values_of_patient
-from app.recording.form_rows import Row
+from app.recording.form_rows import FormRow
 from app.recording.revisions import LABELS, changes_between
 from app.trials.record import TrialRecord
 from engine import InputError
@@ -22,11 +22,11 @@ def _stored_values(record: TrialRecord, stored: PatientVersion) -> dict[str, str
     }
 
 
-def open_patient(record: TrialRecord, row: Row, stored: PatientVersion) -> None:
+def open_patient(record: TrialRecord, row: FormRow, stored: PatientVersion) -> None:
     row.open_with(_stored_values(record, stored), version=str(stored.version))
 
 
-def score_in_words(record: TrialRecord, row: Row) -> str:
+def score_in_words(record: TrialRecord, row: FormRow) -> str:
     """The score of the row as typed, if the design counts one and the row is complete enough."""
     with suppress(InputError):
         stored = latest_versions(record).get(row["id"]) if row.version else None
@@ -36,7 +36,7 @@ def score_in_words(record: TrialRecord, row: Row) -> str:
     return ""
 
 
-def _require_unchanged(record: TrialRecord, row: Row, stored: PatientVersion | None) -> None:
+def _require_unchanged(record: TrialRecord, row: FormRow, stored: PatientVersion | None) -> None:
     if stored is None or stored.voided:
         row.form.errors[row.prefix + "id"] = "This patient has been removed since you opened the form."
     elif stored.version != row.version:
@@ -50,7 +50,7 @@ def _require_unchanged(record: TrialRecord, row: Row, stored: PatientVersion | N
         )
 
 
-def _checked(record: TrialRecord, row: Row, taken: set[str]) -> PatientEntry | None:
+def _checked(record: TrialRecord, row: FormRow, taken: set[str]) -> PatientEntry | None:
     """None if the row is refused, with the reasons on its form."""
     errors_before = len(row.form.errors)
     try:
@@ -84,7 +84,7 @@ def _mid_sentence(label: str) -> str:
     return label if label.startswith("DLT") else label[0].lower() + label[1:]
 
 
-def save_rows(record: TrialRecord, rows: Sequence[Row]) -> str | None:
+def save_rows(record: TrialRecord, rows: Sequence[FormRow]) -> str | None:
     """A sentence on what was saved; None if a row is refused, and then nothing is. Untouched rows are passed over."""
     service.require_open(record)
     used, taken = [row for row in rows if row.changed or row["treated"]], set[str]()

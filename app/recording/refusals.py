@@ -6,7 +6,7 @@ from typing import Any
 from app.conduct.refits import refit_after_commit
 from app.patients.entry import dlt_outcome
 from app.patients.roster import latest_versions
-from app.patients.tables import RefusedDlt
+from app.patients.tables import DltRefusal
 from app.trials.record import TrialRecord
 
 
@@ -29,7 +29,7 @@ def reported_dlt(values: Mapping[str, Any], stored: Mapping[str, Any] | None = N
 def is_new_refusal(record: TrialRecord, patient_id: str, sent: Mapping[str, Any] | None) -> bool:
     """The same value is logged once, however often it is sent."""
     return sent is not None and not any(
-        (row.patient_id, row.sent) == (patient_id, sent) for row in record.rows(RefusedDlt)
+        (row.patient_id, row.sent) == (patient_id, sent) for row in record.rows(DltRefusal)
     )
 
 
@@ -41,6 +41,6 @@ def log_refusal(record: TrialRecord, patient_id: str, sent: dict[str, Any] | Non
     kept = (
         "removed as entered in error" if stored.voided else "no such toxicity" if "death" in sent else outcome
     )
-    row = RefusedDlt(patient_id=patient_id, sent=sent, kept=kept)
+    row = DltRefusal(patient_id=patient_id, sent=sent, kept=kept)
     record.append("patient.dlt_refused", subject=patient_id, row=row, new={"sent": sent, "kept": kept})
     refit_after_commit(record)

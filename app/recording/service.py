@@ -41,7 +41,7 @@ Effect = Literal["created", "updated", "unchanged", "outdated"]
 
 
 @dataclass(frozen=True)
-class Change:
+class EntryChange:
     """What an entry would do."""
 
     effect: Effect
@@ -53,7 +53,7 @@ class Change:
     ignored: Sequence[str] = ()
 
 
-def plan_change(record: TrialRecord, patient_id: str, entry: PatientEntry) -> Change:
+def plan_change(record: TrialRecord, patient_id: str, entry: PatientEntry) -> EntryChange:
     """Check an entry against the record without storing it."""
     patient_id = checked_id(patient_id)
     if entry.id is not None and entry.id != patient_id:
@@ -65,7 +65,7 @@ def plan_change(record: TrialRecord, patient_id: str, entry: PatientEntry) -> Ch
     ignored = ordering.superseded_fields(record, patient_id, entry)
     entry = _without(entry, ignored)
     if stored and ignored and not fields_set_by(entry):
-        return Change("outdated", stored.data, stored.data, [], ignored)
+        return EntryChange("outdated", stored.data, stored.data, [], ignored)
     if stored is None or stored.voided:
         twin = next(
             (k for k, row in known.items() if k.casefold() == patient_id.casefold() and not row.voided), None
@@ -77,12 +77,12 @@ def plan_change(record: TrialRecord, patient_id: str, entry: PatientEntry) -> Ch
         after = merge(record.design, {}, entry)
         if "backfill" not in entry.model_fields_set and backfill_reserved(record, patient_id, after):
             after["backfill"] = True
-        return Change("created", {}, after, ["id"] if stored else [], ignored)
+        return EntryChange("created", {}, after, ["id"] if stored else [], ignored)
     _refuse_shifted_level(record, stored, entry)
     after = merge(record.design, stored.data, entry)
     if after == stored.data and not _changes_note(record, stored, entry):
-        return Change("outdated" if ignored else "unchanged", stored.data, after, [], ignored)
-    return Change("updated", stored.data, after, corrected_fields(stored.data, after), ignored)
+        return EntryChange("outdated" if ignored else "unchanged", stored.data, after, [], ignored)
+    return EntryChange("updated", stored.data, after, corrected_fields(stored.data, after), ignored)
 
 
 def _refuse_shifted_level(record: TrialRecord, stored: PatientVersion, entry: PatientEntry) -> None:
@@ -106,7 +106,9 @@ def _without(entry: PatientEntry, fields: Sequence[str]) -> PatientEntry:
     return PatientEntry.model_construct(kept, **{field: getattr(entry, field) for field in kept})
 
 
-def require_reason(patient_id: str, change: Change, reason: str | None, labels: Sequence[str] = ()) -> None:
+def require_reason(
+    patient_id: str, change: EntryChange, reason: str | None, labels: Sequence[str] = ()
+) -> None:
     """`labels` names the corrected fields as a form does."""
     if not change.corrected or reason:
         return
@@ -127,7 +129,7 @@ def require_open(record: TrialRecord) -> None:
     record.require_status(*OPEN, to="take patient data")
 
 
-def save_patient(record: TrialRecord, patient_id: str, entry: PatientEntry) -> Change:
+def save_patient(record: TrialRecord, patient_id: str, entry: PatientEntry) -> EntryChange:
     """Store an entry. However many a transaction saves, the model is refitted once, after it commits."""
     require_open(record)
     change, patient_id = plan_change(record, patient_id, entry), checked_id(patient_id)
@@ -153,7 +155,7 @@ def in_order_of_saving(
     return [item for item in items if named(item)[0] in known] + ordered
 
 
-def _append_version(record: TrialRecord, patient_id: str, entry: PatientEntry, change: Change) -> None:
+def _append_version(record: TrialRecord, patient_id: str, entry: PatientEntry, change: EntryChange) -> None:
     previous = latest_versions(record).get(patient_id)
     kept = previous if change.effect == "updated" else None
     old_note = kept.note_digest if kept else None

@@ -10,7 +10,7 @@ from sqlalchemy import ColumnElement, or_, select, update
 
 from app import clock
 from app.conduct.currency import basis
-from app.imports.planning import Plan, plan_import
+from app.imports.planning import ImportPlan, plan_import
 from app.imports.service import apply_plan
 from app.imports.tables import ImportedFile, Upload
 from app.imports.uploads import new_upload
@@ -58,7 +58,7 @@ def pull_if_due(installation: Installation, trial_id: int) -> None:
     connection = _take_lease(installation, trial_id)
     if connection is None:
         return
-    result: Plan | str | None
+    result: ImportPlan | str | None
     try:
         result = _fetch_and_plan(installation, connection)
     except (PullFailed, InputError) as error:
@@ -81,7 +81,7 @@ def _take_lease(installation: Installation, trial_id: int) -> RedcapConnection |
         return connection
 
 
-def _fetch_and_plan(installation: Installation, connection: RedcapConnection) -> Plan | None:
+def _fetch_and_plan(installation: Installation, connection: RedcapConnection) -> ImportPlan | None:
     with installation.reading(CONNECTOR) as work:
         record = TrialRecord(work, work.session.get_one(Trial, connection.trial_id))
         if record.state.status in ("draft", "locked"):
@@ -95,7 +95,7 @@ def _fetch_and_plan(installation: Installation, connection: RedcapConnection) ->
         return plan_import(record, new_upload(record, name="redcap.csv", content=content, origin="redcap"))
 
 
-def _finish(record: TrialRecord, lease: str | None, result: Plan | str | None) -> None:
+def _finish(record: TrialRecord, lease: str | None, result: ImportPlan | str | None) -> None:
     connection = locked_connection(record)
     # Another process has taken over, or the connection was changed: this answer may be the older one.
     if connection is None or connection.lease != lease:
@@ -103,7 +103,7 @@ def _finish(record: TrialRecord, lease: str | None, result: Plan | str | None) -
     connection.lease = connection.leased_until = None
     now, before = clock.now(), state_of(record, connection)
     state: State
-    if isinstance(result, Plan) and result.basis != basis(record):
+    if isinstance(result, ImportPlan) and result.basis != basis(record):
         connection.due_at = now
         return
     if result is None or record.state.status == "locked":
@@ -127,7 +127,7 @@ def _finish(record: TrialRecord, lease: str | None, result: Plan | str | None) -
     connection.pulled_at, connection.pulled_seq = now, record.tip.length
 
 
-def _needs_a_person(plan: Plan, accepted: ImportedFile | None) -> str | None:
+def _needs_a_person(plan: ImportPlan, accepted: ImportedFile | None) -> str | None:
     if accepted is None or not plan.uses_saved_mapping:
         return "Someone must check how its fields are mapped."
     counts = {

@@ -14,7 +14,7 @@ from app.conduct.headline import DoseLine, Headline, headline, proposal
 from app.conduct.signatures import signature_on
 from app.conduct.standing import Standing
 from app.conduct.tables import Signature
-from app.conduct.views import DecisionOut, PlacesOut, SignatureOut, signed_decisions
+from app.conduct.views import DecisionOut, SignatureOut, SlotsOut, signed_decisions
 from app.downloads.document import (
     PICTURE_WIDTH,
     Block,
@@ -149,7 +149,7 @@ def reservations(standing: Standing) -> Blocks:
             held.place.label + " (backfill)" * held.place.backfill,
             "On hold: do not dose" if held.on_hold else "Reserved",
         ]
-        for held in PlacesOut.of(standing).reserved
+        for held in SlotsOut.of(standing).reserved
     ]
     if rows:
         yield heading("Reserved places")

@@ -10,7 +10,7 @@ _SECONDS_A_BATCH = 0.25
 _LARGEST_BATCH = 20
 
 
-class Batch(NamedTuple):
+class TallyBatch(NamedTuple):
     # Unmerged, so that the result does not depend on how the chunks were batched.
     tallies: list[Tally]
     seconds: float
@@ -22,6 +22,6 @@ class Batch(NamedTuple):
         return min(max(int(fitting), 1), _LARGEST_BATCH)
 
 
-def run_batch(chunks: Sequence[Chunk]) -> Batch:
+def run_batch(chunks: Sequence[Chunk]) -> TallyBatch:
     began = time.thread_time()
-    return Batch([run_chunk(chunk) for chunk in chunks], time.thread_time() - began)
+    return TallyBatch([run_chunk(chunk) for chunk in chunks], time.thread_time() - began)

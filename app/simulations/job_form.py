@@ -3,9 +3,16 @@
 import json
 from typing import Any, Self
 
-from app.designs.controls import Reading, Rows, Spot, Values
+from app.designs.controls import FormReading, Rows, Spot, Values
 from app.forms import Form
-from app.simulations.plans import MAX_DESIGNS, MAX_SCENARIOS, Document, Plan, make_plan, require_same_doses
+from app.simulations.plans import (
+    MAX_DESIGNS,
+    MAX_SCENARIOS,
+    Document,
+    SimulationPlan,
+    make_plan,
+    require_same_doses,
+)
 from app.simulations.scenario_form import default_settings, scenario_controls, without_blanks
 from engine import Design, InputError, load_design
 from engine.loading import parse_json
@@ -40,7 +47,7 @@ class JobForm:
         return made
 
     @classmethod
-    def like(cls, design: Design, plan: Plan, start: str) -> Self | None:
+    def like(cls, design: Design, plan: SimulationPlan, start: str) -> Self | None:
         """Filled in from an earlier job, unless the form cannot say exactly what that job said."""
         made = cls.fresh(design, start)
         made.form.values |= {"scenarios": "", "trials": str(plan.trials), "seed": str(plan.seed)}
@@ -127,7 +134,7 @@ class JobForm:
 
     def read(self) -> dict[str, Any] | None:
         """The arguments of a plan, or None with the errors on the form."""
-        reading, numbers = Reading(self.form), {}
+        reading, numbers = FormReading(self.form), {}
         shared = self.shared.read(reading, Spot("settings", "settings"))
         scenarios = [
             shared | self.own.read(reading, Spot(f"scenarios.{n}", f"scenarios.{at}", f"Scenario {at + 1}"))

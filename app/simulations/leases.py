@@ -9,7 +9,7 @@ from typing import Any
 from sqlalchemy import ColumnElement, select, update
 
 from app import clock
-from app.simulations.plans import Plan
+from app.simulations.plans import SimulationPlan
 from app.simulations.settings import SimulationSettings
 from app.simulations.tables import UNFINISHED, Job, Run, State
 from app.work import Installation, Work
@@ -43,7 +43,7 @@ class Lease:
     installation: Installation
     job_id: int
     token: str
-    plan: Plan
+    plan: SimulationPlan
     # For each run, as far as this server has come; the database may be a moment behind.
     tallies: list[Tally]
 
@@ -88,4 +88,4 @@ def claim(installation: Installation) -> Lease | None:
             for run in job.runs:
                 run.tally, run.result = {}, None
         tallies = [Tally.from_dict(run.tally) for run in job.runs]
-        return Lease(installation, job.id, token, Plan(**job.plan), tallies)
+        return Lease(installation, job.id, token, SimulationPlan(**job.plan), tallies)

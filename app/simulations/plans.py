@@ -27,7 +27,7 @@ class Contender(BaseModel):
     design: Document
 
 
-class Plan(BaseModel):
+class SimulationPlan(BaseModel):
     designs: list[Contender]
     scenarios: list[Document]
     trials: int
@@ -119,14 +119,14 @@ def make_plan(
     trials: int,
     seed: int,
     patients: Sequence[Document] = (),
-) -> Plan:
+) -> SimulationPlan:
     """Refuses what could not run, so that a job seldom fails later."""
     require_whole("trials", trials, 2, MAX_TRIALS_EACH)
     require_whole("seed", seed, 0, MAX_SEED)
     read_history(design, patients)
     designs = [design, *_rivals(design, compare_with, patients)]
     labels = distinct(map(_short_name, designs))
-    plan = Plan(
+    plan = SimulationPlan(
         designs=[
             Contender(label=label, design=d.to_dict()) for label, d in zip(labels, designs, strict=True)
         ],

@@ -12,7 +12,7 @@ from threading import Event
 
 from sqlalchemy.exc import SQLAlchemyError
 
-from app.simulations.batches import Batch, run_batch
+from app.simulations.batches import TallyBatch, run_batch
 from app.simulations.cluster import Cluster
 from app.simulations.leases import Lease, LeaseLost, claim, next_due
 from app.simulations.settings import SimulationSettings
@@ -54,7 +54,7 @@ class _Turn:
                 while batch := list(islice(chunks, self._batch_sizes.get(position, 1))):
                     yield position, simulation, batch
 
-    def _merge(self, position: int, simulation: Simulation, future: Future[Batch]) -> None:
+    def _merge(self, position: int, simulation: Simulation, future: Future[TallyBatch]) -> None:
         self._position = position
         batch, tallies = future.result(), self._lease.tallies
         tally = tallies[position] = reduce(Tally.merged, batch.tallies, tallies[position])
@@ -62,7 +62,7 @@ class _Turn:
         self._batch_sizes[position] = batch.fitting_size
         self._chunks_done += len(batch.tallies)
 
-    def _merge_and_rest(self, position: int, simulation: Simulation, future: Future[Batch]) -> None:
+    def _merge_and_rest(self, position: int, simulation: Simulation, future: Future[TallyBatch]) -> None:
         """However many workers there are, requests keep most of the interpreter."""
         began = time.thread_time()
         self._merge(position, simulation, future)
@@ -81,7 +81,7 @@ class _Turn:
     def _work(self, workers: Workers) -> State:
         """Merges in the order of the chunks, so the result depends on neither the workers nor the turns."""
         batches, pause = self._batches_left(), self._settings.simulation_poll_seconds
-        sent: deque[tuple[int, Simulation, Future[Batch]]] = deque()
+        sent: deque[tuple[int, Simulation, Future[TallyBatch]]] = deque()
         while True:
             self._report()
             if self._must_give_way():

@@ -7,11 +7,11 @@ from typing import Any
 
 from pydantic import create_model
 
-from app.designs.controls import BLANK, Box, Control, Group, Reading, Spot, Values, below
+from app.designs.controls import BLANK, Box, Control, FormReading, Group, Spot, Values, below
 from app.designs.notations import OneNumber
 from app.designs.schema import controls_of
 from app.parsing.number_fields import Numbers
-from app.simulations.plans import Document, Plan
+from app.simulations.plans import Document, SimulationPlan
 from engine import Design, load_design
 from engine.simulation import Layout, Scenario, true_parameters
 from engine.spec import Spec
@@ -38,7 +38,7 @@ class RateGrid(Control):
     kind = "grid"
     axes: list[tuple[str, list[str]]]
 
-    def _read(self, reading: Reading, spot: Spot) -> Any:
+    def _read(self, reading: FormReading, spot: Spot) -> Any:
         (_, labels), *inner = self.axes
         part = replace(self, axes=inner) if inner else _RATE
         spots = [spot.at(str(index), label) for index, label in enumerate(labels)]
@@ -96,7 +96,7 @@ def default_settings() -> Values:
     return Group(parts=_settings()).write(without_blanks(defaults | {"magnitudes": None}), "settings")
 
 
-def assumptions(plan: Plan, scenario: Document) -> list[tuple[str, str]]:
+def assumptions(plan: SimulationPlan, scenario: Document) -> list[tuple[str, str]]:
     """What a scenario holds besides its rates, which the tables show."""
     own, shared = scenario_controls([load_design(contender.design) for contender in plan.designs])
     parts = {key: part for key, part in (own.parts | shared.parts).items() if key not in ("name", *_GRIDS)}

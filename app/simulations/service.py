@@ -11,7 +11,7 @@ from app import clock
 from app.errors import Conflict, Forbidden, NotFound
 from app.ledger.chain import installation_ledger
 from app.patients.roster import engine_patients, roster
-from app.simulations.plans import Document, Plan, anonymous, make_plan
+from app.simulations.plans import Document, SimulationPlan, anonymous, make_plan
 from app.simulations.tables import UNFINISHED, Job, Run
 from app.trials.record import TrialRecord
 from app.work import Work
@@ -89,7 +89,7 @@ def _trial_id(owner: Owner) -> int | None:
     return None
 
 
-def enqueue(owner: Owner, plan: Plan, basis: Basis | None = None) -> Job:
+def enqueue(owner: Owner, plan: SimulationPlan, basis: Basis | None = None) -> Job:
     """In a short transaction of its own, since the request that checked the plan only reads."""
     asking, now = _work(owner), clock.now()
     job = Job(
@@ -159,7 +159,7 @@ def cancel_job(owner: Owner, job_id: int) -> Job:
 
 def changes_since(record: TrialRecord, job: Job) -> list[str]:
     """What no longer is as the job took it."""
-    plan, changes = Plan(**job.plan), []
+    plan, changes = SimulationPlan(**job.plan), []
     # Loaded again, since a design stored by an earlier version lacks the newer defaults.
     if load_design(plan.designs[0].design).to_dict() != record.design.to_dict():
         changes.append("The trial's design has changed since this simulation was set up.")

@@ -7,7 +7,7 @@ from typing import Any, Self
 from pydantic import BaseModel, Field
 
 from app.clock import written_time
-from app.simulations.plans import Contender, Plan
+from app.simulations.plans import Contender, SimulationPlan
 from app.simulations.service import Basis
 from app.simulations.tables import UNFINISHED, Job, State
 from engine.caching import cached_property
@@ -32,7 +32,7 @@ class JobSummary(BaseModel):
 
     @classmethod
     def of(cls, job: Job, **more: Any) -> Self:
-        plan = Plan(**job.plan)
+        plan = SimulationPlan(**job.plan)
         stored = {name: getattr(job, name) for name in JobSummary.model_fields if hasattr(job, name)}
         return cls(**stored, trials=plan.trials, seed=plan.seed, trials_in_all=plan.total, **more)
 
@@ -69,7 +69,7 @@ def _truth(results: Mapping[str, SimulationResult]) -> list[Table]:
 
 class JobView:
     def __init__(self, job: Job) -> None:
-        self.job, self.plan = job, Plan(**job.plan)
+        self.job, self.plan = job, SimulationPlan(**job.plan)
         self.basis = Basis(**job.basis) if job.basis else None
         self.unfinished = job.state in UNFINISHED
 

@@ -6,7 +6,15 @@ from typing import Any
 
 # By the name that FastAPI gives a class today, the name that a release gave it.
 PUBLISHED = {
-    "app__recording__revisions__FieldChange": "app__patients__revisions__FieldChange",
+    "Advice": "engine__pathways__advice__Advice",
+    "AdvicePreview": "app__imports__previews__Advice",
+    "BackfillRequest": "Backfill",
+    "FieldChange": "app__patients__revisions__FieldChange",
+    "FieldPreview": "app__imports__previews__FieldChange",
+    "SlotOut": "OfferOut",
+    "SlotRequest": "PlaceRequest",
+    "SlotsOut": "PlacesOut",
+    "WithReason": "Explained",
 }
 _REFERENCE = re.compile(r'(?<="#/components/schemas/)[^"]+')
 
@@ -16,7 +24,8 @@ def with_published_names(document: dict[str, Any]) -> dict[str, Any]:
         _REFERENCE.sub(lambda found: PUBLISHED.get(found[0], found[0]), json.dumps(document))
     )
     schemas = renamed["components"]["schemas"]
-    for name, published in PUBLISHED.items():
+    for name in PUBLISHED.keys() & schemas.keys():
+        published = PUBLISHED[name]
         schemas[published] = schemas.pop(name) | {"title": published.rpartition("__")[2]}
     renamed["components"]["schemas"] = dict(sorted(schemas.items()))
     return renamed

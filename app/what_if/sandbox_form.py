@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from app.conduct.core.slots import Slot
-from app.designs.controls import BLANK, Box, Choice, Control, Group, Reading, Rows, Spot
+from app.designs.controls import BLANK, Box, Choice, Control, FormReading, Group, Rows, Spot
 from app.designs.notations import Notation, OneNumber, Writer
 from app.forms import Form
 from app.parsing.number_fields import Numbers
@@ -98,7 +98,7 @@ class Suppositions:
             for row in roster(record)
             if is_evaluable(row)
         ]
-        self._reading = Reading(form)
+        self._reading = FormReading(form)
         self.changed: dict[str, dict[str, Any]] = {}
         self.added: list[dict[str, Any]] = []
         # In words, to be shown with the result.

@@ -2,7 +2,7 @@
 
 from app.imports.formats.text import opening
 from app.imports.limits import check_size, refusal
-from app.imports.sheet import Row, Sheet, as_text, distinct_headings
+from app.imports.sheet import Sheet, SheetRow, as_text, distinct_headings
 from engine.loading import parse_json
 from engine.text_files import decode_text
 
@@ -36,5 +36,8 @@ def read(content: bytes, _: str | None = None) -> Sheet:
             raise refusal(f"Row {number} must have one plain value for each of the {len(columns)} columns.")
     return Sheet(
         distinct_headings(as_text(column["name"]) for column in columns),
-        [Row(f"row {number}", [as_text(value) for value in row]) for number, row in enumerate(rows, start=1)],
+        [
+            SheetRow(f"row {number}", [as_text(value) for value in row])
+            for number, row in enumerate(rows, start=1)
+        ],
     )

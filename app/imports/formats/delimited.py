@@ -9,7 +9,7 @@ from itertools import islice
 
 from app.imports.formats.text import encoding_notes
 from app.imports.limits import check_size, refusal
-from app.imports.sheet import HEADER_WITHIN, Row, Sheet, below_header, clean, header_score, unescaped
+from app.imports.sheet import HEADER_WITHIN, Sheet, SheetRow, below_header, clean, header_score, unescaped
 from app.parsing.numbers import Point
 from engine import InputError
 from engine.text_files import decode_text
@@ -35,7 +35,7 @@ def read(content: bytes, _: str | None = None) -> Sheet:
     return sheet
 
 
-def _rows(text: str, separator: str) -> Iterator[Row]:
+def _rows(text: str, separator: str) -> Iterator[SheetRow]:
     # Strict, because an unclosed quote would otherwise swallow the patients after it.
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=True)
     number = 0
@@ -43,7 +43,7 @@ def _rows(text: str, separator: str) -> Iterator[Row]:
         for number, cells in enumerate(reader, start=1):
             check_size(number - 1, len(cells))
             if any(cleaned := [unescaped(clean(cell)) for cell in cells]):
-                yield Row(f"row {number}", cleaned)
+                yield SheetRow(f"row {number}", cleaned)
     except csv.Error:
         raise refusal(
             f"Row {number + 1} has a quotation mark that is not closed where its value ends, or a huge value."
@@ -75,4 +75,4 @@ def _square(sheet: Sheet, separator: str) -> None:
                 else "Give every column a value or a blank, and remove lines that are not data."
             )
             raise refusal(f"The header has {width} columns, but {place} has {len(cells)}. {advice}")
-        sheet.rows[index] = Row(place, [*cells, *[""] * width][:width])
+        sheet.rows[index] = SheetRow(place, [*cells, *[""] * width][:width])

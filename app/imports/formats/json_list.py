@@ -7,7 +7,7 @@ from typing import Any
 
 from app.imports.formats.text import encoding_notes, opening
 from app.imports.limits import check_nesting, check_size, refusal
-from app.imports.sheet import Row, Sheet, as_text, clean, distinct_headings
+from app.imports.sheet import Sheet, SheetRow, as_text, clean, distinct_headings
 from engine import InputError
 from engine.loading import parse_json
 from engine.text_files import decode_text
@@ -40,7 +40,9 @@ def read(content: bytes, _: str | None = None) -> Sheet:
         items.append(dict(_cells(item)))
     keys = list(dict.fromkeys(key for item in items for key in item))
     check_size(len(items), len(keys))
-    rows = [Row(f"item {n}", [item.get(key, "") for key in keys]) for n, item in enumerate(items, start=1)]
+    rows = [
+        SheetRow(f"item {n}", [item.get(key, "") for key in keys]) for n, item in enumerate(items, start=1)
+    ]
     return Sheet(distinct_headings(map(clean, keys)), rows, notes=notes)
 
 

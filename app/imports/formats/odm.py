@@ -12,7 +12,7 @@ from defusedxml.ElementTree import iterparse
 
 from app.imports.formats.text import opening
 from app.imports.limits import MAX_CELLS, check_nesting, check_size, refusal
-from app.imports.sheet import Row, Sheet, clean, distinct_headings
+from app.imports.sheet import Sheet, SheetRow, clean, distinct_headings
 from engine import InputError
 
 _ODM = "{http://www.cdisc.org/ns/odm/v1.3}"
@@ -67,7 +67,9 @@ def read(content: bytes, _: str | None = None) -> Sheet:
     ordered = (sorted(items, key=lambda oid: oid.endswith("_complete")) for items in by_form.values())
     oids = list(dict.fromkeys(oid for items in ordered for oid in items))
     check_size(len(forms), len(oids) + 1)
-    rows = [Row(place, [who, *(items.get(oid, "") for oid in oids)]) for who, place, _form, items in forms]
+    rows = [
+        SheetRow(place, [who, *(items.get(oid, "") for oid in oids)]) for who, place, _form, items in forms
+    ]
     return Sheet(distinct_headings(["SubjectKey", *oids]), rows, key=0)
 
 

@@ -6,7 +6,7 @@ from zipfile import BadZipFile
 
 from app.imports.formats.xlsx_cells import Workbook
 from app.imports.limits import refusal
-from app.imports.sheet import HEADER_WITHIN, Row, Sheet, below_header, header_score
+from app.imports.sheet import HEADER_WITHIN, Sheet, SheetRow, below_header, header_score
 from app.parsing.numbers import Point
 from app.parsing.text import folded
 from engine import InputError
@@ -48,7 +48,7 @@ def _read_book(book: Workbook, wanted: str | None) -> Sheet:
     rows = book.rows(name)
     width = max(map(len, rows.values()))
     sheet = below_header(
-        [Row(f"row {n}", cells + [""] * (width - len(cells))) for n, cells in sorted(rows.items())]
+        [SheetRow(f"row {n}", cells + [""] * (width - len(cells))) for n, cells in sorted(rows.items())]
     )
     sheet.sheets, sheet.name, sheet.point = names, name, Point.LIKELY_DECIMAL
     if others := [other for other in names if other != name]:

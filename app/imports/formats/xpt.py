@@ -7,7 +7,7 @@ from datetime import date, timedelta
 from typing import NamedTuple
 
 from app.imports.limits import check_size, refusal
-from app.imports.sheet import Row, Sheet, as_text, clean, distinct_headings
+from app.imports.sheet import Sheet, SheetRow, as_text, clean, distinct_headings
 
 _CARD = 80
 _HEADER = b"HEADER RECORD*******"
@@ -50,7 +50,7 @@ def read(content: bytes, _: str | None = None) -> Sheet:
     records = (data[index * width : (index + 1) * width] for index in range(count))
     # The last card is padded with blanks, which can fill whole rows.
     rows = [
-        Row(f"row {number}", [_cell(variable, record) for variable in variables])
+        SheetRow(f"row {number}", [_cell(variable, record) for variable in variables])
         for number, record in enumerate(records, start=1)
         if record.strip(b" ")
     ]

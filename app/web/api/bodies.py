@@ -7,11 +7,11 @@ from app.web.bodies import Body
 from engine.spec import Count, Name, NonNegative
 
 
-class Signed(Body):
+class WithPassword(Body):
     password: str = Field(strict=True, max_length=1000, description="The signer's own, asked again.")
 
 
-class Explained(Body):
+class WithReason(Body):
     reason: FreeText
 
 

@@ -1,4 +1,4 @@
-"""Signed decisions and places."""
+"""Signed decisions and slots."""
 
 from typing import Annotated
 
@@ -8,9 +8,9 @@ from pydantic import Field
 from app.conduct import caps, decisions, reservations
 from app.conduct.core.slots import Course
 from app.conduct.standing import Standing
-from app.conduct.views import DecisionOut, PlacesOut, ReservationOut, signed_decisions
+from app.conduct.views import DecisionOut, ReservationOut, SlotsOut, signed_decisions
 from app.text import FreeText
-from app.web.api.bodies import DoseChoice, Explained, Signed
+from app.web.api.bodies import DoseChoice, WithPassword, WithReason
 from app.web.guards import Conducting, Entering, Signing, Viewing
 from app.web.paging import DEFAULT_LIMIT, Cursor, Limit, Page
 from app.web.past import AsOf, viewed
@@ -20,7 +20,7 @@ from engine.spec import Count, Flag
 router = api_router("Decisions and places")
 
 
-class Approval(Signed):
+class Approval(WithPassword):
     recommendation_id: int = Field(strict=True, description="The recommendation that the signer has read.")
     reason: FreeText | None = None
     replaces: int | None = Field(
@@ -42,21 +42,21 @@ class Override(Approval):
     )
 
 
-class PlaceRequest(DoseChoice):
+class SlotRequest(DoseChoice):
     patient_id: str = Field(strict=True)
     site: FreeText | None = None
     backfill: Flag = False
 
 
-class Backfill(DoseChoice, Signed):
+class BackfillRequest(DoseChoice, WithPassword):
     patients: int = Field(strict=True, ge=0, le=100, description="0 closes the places at this dose.")
 
 
-class Capping(DoseChoice, Signed, Explained):
+class Capping(DoseChoice, WithPassword, WithReason):
     """The highest dose to give, in every group."""
 
 
-class Uncapping(Signed, Explained):
+class Uncapping(WithPassword, WithReason):
     pass
 
 
@@ -79,12 +79,12 @@ def override(body: Override, record: Signing) -> DecisionOut:
 
 
 @router.get("/trials/{code}/places")
-def read_places(record: Viewing, as_of: AsOf = None) -> PlacesOut:
-    return PlacesOut.of(Standing(viewed(record, as_of)))
+def read_places(record: Viewing, as_of: AsOf = None) -> SlotsOut:
+    return SlotsOut.of(Standing(viewed(record, as_of)))
 
 
 @router.post("/trials/{code}/places", status_code=201)
-def reserve_place(body: PlaceRequest, record: Entering) -> ReservationOut:
+def reserve_place(body: SlotRequest, record: Entering) -> ReservationOut:
     """The reply gives the dose, revealing it if it was randomised.
 
     The same patient again gets the same place or, if that is on hold, is moved to the decided dose.
@@ -102,9 +102,9 @@ def release_place(patient_id: str, reason: Annotated[str, Query()], record: Ente
 
 
 @router.post("/trials/{code}/backfill")
-def offer_backfill(body: Backfill, record: Conducting) -> PlacesOut:
-    reservations.offer_backfill(record, body.model_dump(), patients=body.patients, password=body.password)
-    return PlacesOut.of(Standing(record))
+def offer_backfill(body: BackfillRequest, record: Conducting) -> SlotsOut:
+    reservations.open_backfill(record, body.model_dump(), patients=body.patients, password=body.password)
+    return SlotsOut.of(Standing(record))
 
 
 @router.post("/trials/{code}/cap", status_code=204)

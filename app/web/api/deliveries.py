@@ -13,7 +13,7 @@ from app.patients.entry import PatientEntry, SourceTime, checked_id
 from app.patients.roster import engine_patients, latest_versions, roster
 from app.recording import deliveries
 from app.recording.deliveries import BatchEntry
-from app.recording.service import Change, Effect
+from app.recording.service import Effect, EntryChange
 from app.trials.record import TrialRecord
 from app.web.api.conditions import Conditional, etag
 from app.web.api.idempotency import Key, once
@@ -69,7 +69,7 @@ def _present(record: TrialRecord, patient_id: str) -> PatientOut | None:
     return PatientOut.of(record, row) if row and not row.voided else None
 
 
-def _outcome(record: TrialRecord, ids: Sequence[str], changes: Sequence[Change]) -> dict[str, Any]:
+def _outcome(record: TrialRecord, ids: Sequence[str], changes: Sequence[EntryChange]) -> dict[str, Any]:
     items = [
         {"id": patient_id, "effect": change.effect, "ignored": list(change.ignored)}
         for patient_id, change in zip(ids, changes, strict=True)

@@ -6,18 +6,15 @@ from typing import Annotated, Any
 from fastapi import Query
 from pydantic import BaseModel, Field
 
-from app import clock
 from app.conduct import amendments, life_cycle
 from app.conduct.concealment import ShownDecision
-from app.conduct.deviations import Overdue, overdue
 from app.conduct.standing import Standing
 from app.conduct.tables import Signature
 from app.conduct.views import SignatureOut
 from app.errors import NotFound
-from app.patients.roster import roster
 from app.text import FreeText
 from app.trials.tables import Approval
-from app.web.api.bodies import DoseChoice, Explained, Signed
+from app.web.api.bodies import DoseChoice, WithPassword, WithReason
 from app.web.api.designs import design_in
 from app.web.api.trials import TrialOut
 from app.web.guards import Conducting, Managing, Viewing
@@ -28,7 +25,7 @@ from engine.spec import Flag
 router = api_router("Life cycle")
 
 
-class Closing(Signed):
+class Closing(WithPassword):
     recommendation_id: int = Field(strict=True, description="The recommendation that the signer has read.")
     final_doses: list[DoseChoice] | None = Field(
         None, max_length=50, description="If absent, the design's selection."
@@ -39,16 +36,16 @@ class Closing(Signed):
     )
 
 
-class Locking(Signed):
+class Locking(WithPassword):
     acknowledge: Flag = Field(False, description="Needed over a pending outcome, a reservation or a hold.")
 
 
-class Proposal(Explained):
+class Proposal(WithReason):
     design: dict[str, Any]
     approval: Approval | None = None
 
 
-class Adoption(Signed):
+class Adoption(WithPassword):
     amendment_id: int = Field(strict=True)
 
 
@@ -69,13 +66,13 @@ class AmendmentOut(ProposalOut):
 
 
 @router.post("/trials/{code}/suspend")
-def suspend(body: Explained, record: Conducting) -> TrialOut:
+def suspend(body: WithReason, record: Conducting) -> TrialOut:
     life_cycle.suspend(record, reason=body.reason)
     return TrialOut.of(Standing(record))
 
 
 @router.post("/trials/{code}/resume")
-def resume(body: Explained, record: Conducting) -> TrialOut:
+def resume(body: WithReason, record: Conducting) -> TrialOut:
     life_cycle.resume(record, reason=body.reason)
     return TrialOut.of(Standing(record))
 
@@ -135,9 +132,3 @@ def withdraw_amendment(record: Managing, reason: Annotated[str | None, Query()] 
 @router.get("/trials/{code}/signatures")
 def list_signatures(record: Viewing) -> Page[SignatureOut]:
     return Page[SignatureOut](items=[SignatureOut.of(row) for row in record.rows(Signature)], next=None)
-
-
-@router.get("/trials/{code}/overdue")
-def list_overdue_assessments(record: Viewing) -> Page[Overdue]:
-    """Pending outcomes whose window has ended."""
-    return Page[Overdue](items=overdue(record.design, roster(record), clock.today()), next=None)

@@ -10,7 +10,7 @@ from app.conduct.refits import settled
 from app.conduct.standing import Standing
 from app.conduct.tables import Amendment
 from app.designs.answers import Answer
-from app.designs.comparison import Change, changes_between, unmoved_settings
+from app.designs.comparison import DesignChange, changes_between, unmoved_settings
 from app.designs.editor import Editor, values_of
 from app.designs.versions import require_unchanged
 from app.errors import Conflict
@@ -36,7 +36,7 @@ _POLICIES: dict[str | None, str] = {key: words.partition(":")[0] for key, words 
 @dataclass(frozen=True)
 class Effect:
     design: Design
-    changes: list[Change]
+    changes: list[DesignChange]
     warnings: list[str]
     before: Answer | None
     after: Answer | None
@@ -49,7 +49,7 @@ class Effect:
         changes = changes_between(record.design, design)
         if amendment.approval in _POLICIES and amendment.approval != record.state.approval:
             policies = _POLICIES[record.state.approval], _POLICIES[amendment.approval]
-            changes.append(Change("Approval policy", *policies))
+            changes.append(DesignChange("Approval policy", *policies))
         try:
             decision = amendments.preview(record, amendment)
             after = Answer(design, decision, read_history(design, engine_patients(roster(record))))

@@ -9,12 +9,12 @@ from fastapi import Query, Request, Response
 from app.conduct.core.slots import Slot
 from app.conduct.headline import headline
 from app.conduct.standing import Standing
-from app.conduct.views import OfferOut, PlacesOut
+from app.conduct.views import SlotOut, SlotsOut
 from app.forms import Form
 from app.ledger.hashing import digest
 from app.patients.roster import is_pending
-from app.recording.form_fields import values_of_place
-from app.recording.form_rows import Row
+from app.recording.form_fields import values_of_slot
+from app.recording.form_rows import FormRow
 from app.recording.form_saving import open_patient, save_rows, score_in_words
 from app.recording.service import MAX_PATIENTS, OPEN
 from app.trials.record import TrialRecord
@@ -26,43 +26,43 @@ from app.web.routing import page_router
 
 router = page_router()
 
-# Further places get their rows on request.
+# Further slots get their rows on request.
 _OPEN_ROWS = 30
 
 
-def _rows(record: TrialRecord, form: Form) -> list[Row]:
+def _rows(record: TrialRecord, form: Form) -> list[FormRow]:
     numbers = [int(found[1]) for name in form.values if (found := re.fullmatch(r"p([0-9]{1,4})-id", name))]
-    return [Row(record.design, form, f"p{number}-") for number in sorted(set(numbers))[:MAX_PATIENTS]]
+    return [FormRow(record.design, form, f"p{number}-") for number in sorted(set(numbers))[:MAX_PATIENTS]]
 
 
-def _add_row(record: TrialRecord, form: Form, rows: list[Row]) -> Row:
+def _add_row(record: TrialRecord, form: Form, rows: list[FormRow]) -> FormRow:
     number = int(rows[-1].prefix[1:-1]) + 1 if rows else 0
-    rows.append(Row(record.design, form, f"p{number}-"))
+    rows.append(FormRow(record.design, form, f"p{number}-"))
     rows[-1].write({"id": ""})
     return rows[-1]
 
 
-def _prefill(standing: Standing, place: OfferOut) -> dict[str, str]:
-    return values_of_place(standing.design, Slot(place.dose, place.group, backfill=place.backfill))
+def _prefill(standing: Standing, slot: SlotOut) -> dict[str, str]:
+    return values_of_slot(standing.design, Slot(slot.dose, slot.group, backfill=slot.backfill))
 
 
-def _is_concealed(standing: Standing, place: OfferOut) -> bool:
-    return place.randomised and not standing.revealed
+def _is_concealed(standing: Standing, slot: SlotOut) -> bool:
+    return slot.randomised and not standing.revealed
 
 
 def _new_rows(standing: Standing) -> Iterator[tuple[dict[str, str], dict[str, str]]]:
-    """The values and the state of a row for each reserved and each open place."""
-    places = PlacesOut.of(standing)
-    for held in places.reserved:
+    """The values and the state of a row for each reserved and each open slot."""
+    slots = SlotsOut.of(standing)
+    for held in slots.reserved:
         values, caption = _prefill(standing, held.place), f"Reserved at {held.place.label}"
         if held.on_hold:
             values = {name: value for name, value in values.items() if not name.startswith("dose")}
             caption += ", but on hold: do not dose. If already treated, give the dose they had"
         yield values | {"id": held.patient_id}, {"caption": caption, "reserved": "on"}
-    shown = [place for place in places.open if not _is_concealed(standing, place)]
-    for place in [each for each in shown for _ in range(each.patients)][:_OPEN_ROWS]:
-        kind = "Backfill place" if place.backfill else "Open place"
-        yield _prefill(standing, place), {"caption": f"{kind} at {place.label}"}
+    shown = [slot for slot in slots.open if not _is_concealed(standing, slot)]
+    for slot in [each for each in shown for _ in range(each.patients)][:_OPEN_ROWS]:
+        kind = "Backfill place" if slot.backfill else "Open place"
+        yield _prefill(standing, slot), {"caption": f"{kind} at {slot.label}"}
 
 
 def _stamp(standing: Standing) -> str:
@@ -71,7 +71,7 @@ def _stamp(standing: Standing) -> str:
 
 
 def _opened_form(standing: Standing) -> Form:
-    record, form, rows = standing.record, Form({"stamp": _stamp(standing)}), list[Row]()
+    record, form, rows = standing.record, Form({"stamp": _stamp(standing)}), list[FormRow]()
     pending = [patient for patient in standing.patients if is_pending(standing.design, patient)]
     record.load_texts([patient.note_digest for patient in pending])
     for patient in pending:
@@ -81,7 +81,7 @@ def _opened_form(standing: Standing) -> Form:
     return form
 
 
-def redraw(rows: list[Row], action: str) -> str | None:
+def redraw(rows: list[FormRow], action: str) -> str | None:
     """Carry out a button that only changes a form's toxicity lines. Returns the field to focus."""
     for row in rows:
         if action == f"{row.prefix}toxicities":
@@ -91,7 +91,7 @@ def redraw(rows: list[Row], action: str) -> str | None:
     return None
 
 
-def form_context(record: TrialRecord, rows: list[Row]) -> dict[str, Any]:
+def form_context(record: TrialRecord, rows: list[FormRow]) -> dict[str, Any]:
     """What a page needs to show rows, their scores and their errors."""
     labels = {
         row.prefix + name: f"{row['id'] or f'Row {number}'}, {label}"
@@ -114,7 +114,7 @@ def _page(request: Request, standing: Standing, form: Form, focus: str | None = 
         standing=standing,
         headline=headline(standing),
         takes_data=record.state.status in OPEN,
-        concealed=any(offer.randomised for offer in standing.open_places) and not standing.revealed,
+        concealed=any(slot.randomised for slot in standing.open_slots) and not standing.revealed,
         stale=form["stamp"] != _stamp(standing),
         form=form,
         focus=focus,
@@ -154,4 +154,4 @@ def save_cohort(request: Request, record: Entering, form: Posted) -> Response:
 def live_score(
     record: Viewing, form: Posted, row: Annotated[str, Query(pattern=r"^p[0-9]{1,4}-$")]
 ) -> Response:
-    return Response(score_in_words(record, Row(record.design, form, row)), media_type="text/plain")
+    return Response(score_in_words(record, FormRow(record.design, form, row)), media_type="text/plain")

@@ -9,7 +9,7 @@ from app.imports.fields import FIELDS
 from app.imports.formats import read_sheet
 from app.imports.limits import MAX_BYTES
 from app.imports.mapping_form import MappingForm
-from app.imports.planning import Plan, plan_import
+from app.imports.planning import ImportPlan, plan_import
 from app.imports.previews import preview
 from app.imports.receiving import receive
 from app.imports.tables import ImportedFile
@@ -59,12 +59,12 @@ def upload_file(request: Request, record: Importing, form: Posted) -> Response:
     return _data_page(request, record, form)
 
 
-def _has_questions(plan: Plan) -> bool:
+def _has_questions(plan: ImportPlan) -> bool:
     return any(remark.kind == "question" for remark in plan.remarks)
 
 
 def _mapping_page(
-    request: Request, record: TrialRecord, plan: Plan, rejected: Form | None = None
+    request: Request, record: TrialRecord, plan: ImportPlan, rejected: Form | None = None
 ) -> Response:
     choices = MappingForm(record.design, plan)
     return render(
@@ -103,7 +103,7 @@ def save_mapping(request: Request, id: str, record: Importing, form: Posted) -> 
     return _mapping_page(request, record, plan, form)
 
 
-def _preview_page(request: Request, record: TrialRecord, plan: Plan, form: Form) -> Response:
+def _preview_page(request: Request, record: TrialRecord, plan: ImportPlan, form: Form) -> Response:
     labels = {name: field.label for name, field in FIELDS.items()}
     shown = preview(record, plan)
     return render(

@@ -110,7 +110,9 @@ def _closing_page(request: Request, record: TrialRecord, form: Form) -> Response
         record=record,
         standing=standing,
         form=form,
-        selected=[dose_line(standing, offer, places=False) for offer in life_cycle.selected_doses(standing)],
+        selected=[
+            dose_line(standing, slot, with_patients=False) for slot in life_cycle.selected_doses(standing)
+        ],
         caveats=shown_selection(standing.design, standing.decision).caveats if standing.decision else [],
         slots=dose_slots(standing.design),
         ticks=hold_ticks(standing),

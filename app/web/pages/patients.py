@@ -12,7 +12,7 @@ from app.forms import Form
 from app.patients.roster import find_patient, latest_versions
 from app.recording import service
 from app.recording.figures import overdue_in, patients_table, swimmer
-from app.recording.form_rows import Row
+from app.recording.form_rows import FormRow
 from app.recording.form_saving import open_patient, save_rows
 from app.recording.revisions import changes_between, revisions
 from app.trials.record import TrialRecord
@@ -77,7 +77,7 @@ def close_cohort(request: Request, record: Entering, form: Posted) -> Response:
 def _patient_page(
     request: Request, record: TrialRecord, patient_id: str, form: Form, focus: str | None = None
 ) -> Response:
-    history, row = revisions(record, patient_id), Row(record.design, form, _PREFIX)
+    history, row = revisions(record, patient_id), FormRow(record.design, form, _PREFIX)
     stored = latest_versions(record)[patient_id]
     if not row.version:
         open_patient(record, row, stored)
@@ -104,7 +104,7 @@ def patient_page(request: Request, id: str, record: Viewing, as_of: AsOf = None)
 
 @router.post("/trials/{code}/patients/{id:path}")
 def change_patient(request: Request, id: str, record: Entering, form: Posted) -> Response:
-    row, stored, focus = Row(record.design, form, _PREFIX), find_patient(record, id), None
+    row, stored, focus = FormRow(record.design, form, _PREFIX), find_patient(record, id), None
     row.write({"id": id})
     with form.attempt():
         if form["action"] == "remove":

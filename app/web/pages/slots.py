@@ -1,4 +1,4 @@
-"""Reserving and releasing places, and opening backfill."""
+"""Reserving and releasing slots, and opening backfill."""
 
 import json
 from typing import Any
@@ -6,10 +6,9 @@ from typing import Any
 from fastapi import Request, Response
 
 from app.conduct import caps, reservations
-from app.conduct.core.slots import Slot
 from app.conduct.signatures import signing_permission
 from app.conduct.standing import Standing
-from app.conduct.views import PlacesOut
+from app.conduct.views import SlotsOut
 from app.errors import Conflict
 from app.forms import Form
 from app.trials.record import TrialRecord
@@ -24,9 +23,9 @@ from engine import InputError
 router = page_router()
 
 
-def _choice(offer: Any) -> str:
-    """Names a place by what it is, so that a form opened earlier cannot take a different one."""
-    return json.dumps({"dose": offer.dose, "group": offer.group, "backfill": offer.backfill})
+def _choice(slot: Any) -> str:
+    """Names a slot by what it is, so that a form opened earlier cannot take a different one."""
+    return json.dumps({"dose": slot.dose, "group": slot.group, "backfill": slot.backfill})
 
 
 def _chosen(form: Form, name: str) -> dict[str, Any]:
@@ -41,19 +40,19 @@ def _chosen(form: Form, name: str) -> dict[str, Any]:
 
 def _page(request: Request, record: TrialRecord, form: Form) -> Response:
     standing = Standing(record)
-    shown = PlacesOut.of(standing)
-    choices = [(_choice(place), place.label + " (backfill)" * place.backfill) for place in shown.open]
+    shown = SlotsOut.of(standing)
+    choices = [(_choice(slot), slot.label + " (backfill)" * slot.backfill) for slot in shown.open]
     if len(choices) == 1:
         form.values["place"] = choices[0][0]
     return render(
         request,
-        "conduct/places.html",
+        "conduct/slots.html",
         record=record,
         standing=standing,
         form=form,
-        places=shown,
+        slots=shown,
         choices=choices,
-        cleared=[(_choice(offer), offer.label(standing.design)) for offer in standing.cleared_doses],
+        cleared=[(_choice(slot), slot.label(standing.design)) for slot in standing.cleared_doses],
         may_sign=record.may(signing_permission(record)) and standing.running,
         cap=caps.cap_in_force(record),
         move_choices={
@@ -67,7 +66,7 @@ def _done(record: TrialRecord, notice: str) -> Response:
 
 
 @router.get("/trials/{code}/places")
-def places_page(request: Request, record: Viewing, as_of: AsOf = None) -> Response:
+def slots_page(request: Request, record: Viewing, as_of: AsOf = None) -> Response:
     return _page(request, viewed(record, as_of), Form())
 
 
@@ -77,7 +76,7 @@ def reserve(request: Request, record: Entering, form: Posted) -> Response:
         held = reservations.reserve(
             record, patient_id=form["patient_id"], site=form["site"], wanted=_chosen(form, "place")
         )
-        return _done(record, f"A place is reserved at {Slot(**held.offer).label(record.design)}.")
+        return _done(record, f"A place is reserved at {held.slot.label(record.design)}.")
     return _page(request, record, form)
 
 
@@ -87,9 +86,7 @@ def move(request: Request, record: Entering, form: Posted) -> Response:
         if Standing(record).conduct.allocation.booking_for(form["held_for"]) is None:
             raise Conflict("No place is held for that patient any more.")
         held = reservations.reserve(record, patient_id=form["held_for"], wanted=_chosen(form, "to"))
-        return _done(
-            record, f"The place of {held.patient_id} is now at {Slot(**held.offer).label(record.design)}."
-        )
+        return _done(record, f"The place of {held.patient_id} is now at {held.slot.label(record.design)}.")
     return _page(request, record, form)
 
 
@@ -102,10 +99,10 @@ def release(request: Request, record: Entering, form: Posted) -> Response:
 
 
 @router.post("/trials/{code}/places/backfill")
-def offer_backfill(request: Request, record: Conducting, form: Posted) -> Response:
+def open_backfill(request: Request, record: Conducting, form: Posted) -> Response:
     with form.attempt():
         patients = form.whole_number("patients")
-        reservations.offer_backfill(
+        reservations.open_backfill(
             record, _chosen(form, "dose"), patients=patients, password=form["password"]
         )
         return _done(record, "The backfill places are signed.")

@@ -13,7 +13,7 @@ from app.conduct.listing import standings
 from app.conduct.refits import needs_refit
 from app.conduct.signatures import signing_permission
 from app.conduct.standing import Standing
-from app.conduct.views import DecisionOut, PlacesOut
+from app.conduct.views import DecisionOut, SlotsOut
 from app.forms import Form
 from app.redcap.status import redcap_warning
 from app.reports.attention import attention, attention_to_each
@@ -62,7 +62,7 @@ def _standing_html(record: TrialRecord) -> bytes:
         proposal=None if proposed == first else proposed,
         signed=DecisionOut.of(record, signed) if signed else None,
         may_sign=record.may(signing_permission(record)),
-        places=PlacesOut.of(standing),
+        slots=SlotsOut.of(standing),
         attention=attention(standing),
         deviations=sum(len(deviations(record, row)) for row in standing.patients),
         figures=trial_figures(standing),

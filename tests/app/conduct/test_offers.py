@@ -1,7 +1,7 @@
 import pytest
 
 from app.conduct.core.slots import Slot
-from app.recording.form_fields import values_of_place
+from app.recording.form_fields import values_of_slot
 from tests.engine.building import design
 
 
@@ -9,4 +9,4 @@ from tests.engine.building import design
 def test_a_dose_on_a_range_is_prefilled_as_it_is_shown(dose, shown):
     ewoc = design("ewoc", agents=[{"name": "A", "unit": "mg", "range": [12.345, 400]}])
     assert Slot(dose).label(ewoc) == f"{shown} mg"
-    assert values_of_place(ewoc, Slot(dose)) == {"dose_a": shown}
+    assert values_of_slot(ewoc, Slot(dose)) == {"dose_a": shown}

@@ -17,6 +17,7 @@ def test_the_list_shows_overdue_assessments_and_the_past(site):
     assert [(item["patient_id"], item["days_late"]) for item in trial.get("/overdue")["items"]] == [
         ("late", 3)
     ]
+    assert trial.get("/overdue", as_of=then - 2)["items"] == []
     viewer = trial.member("viewer")
     page = viewer.web.get(f"{trial.path}/patients").text
     assert "3 days" in page.partition('id="overdue"')[2]
