@@ -12,7 +12,7 @@ from app.audit.integrity import Fault, seeding_entry
 from app.conduct.core.slots import is_drawn
 from app.conduct.currency import basis, data_hash
 from app.conduct.refits import LIBRARIES
-from app.conduct.summaries import read_advice, summary
+from app.conduct.summaries import read_advice, summary, unchecked
 from app.conduct.tables import Recommendation
 from app.patients.roster import engine_patients, roster
 from engine.corrections import Correction
@@ -88,7 +88,7 @@ def _replay_one(then: RecordInMemory, row: Recommendation, seed: int | None, res
         return
     if row.decision is None:
         return
-    if seed is None and any(map(is_drawn, row.decision["next"])):
+    if seed is None and any(map(is_drawn, unchecked(row.decision).next)):
         result.faults.append(Fault(row.seq, "The recommendation is randomised, but its seed is missing."))
         return
     found = differences(then.design, row.patients, seed or 0, row.decision, row.engine_version)
@@ -108,7 +108,7 @@ def _has_its_own_summary(design: engine.Design, row: Recommendation) -> bool:
     if row.advice is None or row.decision is None:
         return True
     read = partial(read_advice, seq=row.seq, on=row.at.date(), version=row.engine_version)
-    return read(row.advice[-1]) == read(row.advice[-1] | summary(design, row.decision))
+    return read(row.advice[-1]) == read(row.advice[-1] | summary(design, unchecked(row.decision)))
 
 
 def _by_cause(row: Recommendation, found: Sequence[Difference]) -> Iterator[Explained]:

@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 
 import typer
 
+from app.conduct.core.slots import is_drawn
 from app.conduct.figures import dose_table
 from app.imports.mapping import ColumnMapping
 from app.imports.patient_files import read_patients_argument
@@ -78,7 +79,7 @@ def _summary(design: Design, decision: Decision) -> str:
 
     lines = [f"{design.name}. {_ACTIONS[decision.action]}."]
     for entry in decision.next:
-        drawn = ", drawn at random" if sum(chance > 0 for chance in entry.probabilities or ()) > 1 else ""
+        drawn = ", drawn at random" if is_drawn(entry) else ""
         lines.append(f"Next: {named(entry)} for {counted(entry.patients, 'patient')}{drawn}")
     shown = shown_selection(design, decision)
     if shown.doses:

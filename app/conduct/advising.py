@@ -1,6 +1,6 @@
 """All that one refit asks of the engine, so that conduct's core can later read the record without it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
@@ -17,7 +17,7 @@ from app.conduct.summaries import last_treated, read_advice, summary
 from app.patients.roster import engine_patients, roster_of
 from app.patients.tables import PatientVersion
 from app.trials.record import TrialRecord
-from engine import Design
+from engine import Decision, Design
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class Adviser:
     def of(cls, record: TrialRecord) -> Self:
         return cls(*read_events(record), list(record.rows(PatientVersion)), record.seed)
 
-    def summaries(self, decision: Mapping[str, Any]) -> list[dict[str, Any]]:
+    def summaries(self, decision: Decision) -> list[dict[str, Any]]:
         """Any interim advice since the last refit, and then that of `decision`, the engine's on all the data."""
         state, found = State(self.first_design), []
         last = max((event.seq for event in self.events if isinstance(event, Advice)), default=0)
@@ -42,7 +42,8 @@ class Adviser:
                 known = [row for row in self.versions if row.seq < event.seq]
                 # Data that cannot be fitted decide no dose, and must not fail the refit of later data.
                 with suppress(ArithmeticError, ValueError):
-                    interim = self._advise(state.design, known) | self._hindsight(state, known)
+                    interim = summary(state.design, self._advise(state.design, known))
+                    interim |= self._hindsight(state, known)
                     found.append(interim | {"before": event.seq})
                     take(state, read_advice(interim, event.seq, event.on, engine.__version__, interim=True))
             take(state, event)
@@ -57,9 +58,8 @@ class Adviser:
             return True
         return isinstance(event, Patient) and wants_advice(state, event)
 
-    def _advise(self, design: Design, versions: Sequence[PatientVersion]) -> dict[str, Any]:
-        patients = engine_patients(roster_of(versions))
-        return summary(design, engine.decide(design, patients, seed=self.seed).to_dict())
+    def _advise(self, design: Design, versions: Sequence[PatientVersion]) -> Decision:
+        return engine.decide(design, engine_patients(roster_of(versions)), seed=self.seed)
 
     def _hindsight(self, state: State, versions: Sequence[PatientVersion]) -> dict[str, list[str]]:
         if state.grounds is None or state.advice is None:

@@ -128,4 +128,4 @@ def preview(record: TrialRecord, amendment: Amendment) -> ShownDecision:
     """What the amended design would recommend on today's data. Stores nothing, and draws nothing."""
     design = engine.load_design(amendment.design or {})
     _require_fits_record(record, design)
-    return concealed(engine.decide(design, engine_patients(roster(record))).to_dict())
+    return concealed(engine.decide(design, engine_patients(roster(record))))

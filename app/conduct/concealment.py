@@ -1,11 +1,11 @@
 """A randomised assignment is not shown until a slot has been taken under it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, Literal
 
 from app.conduct.core.slots import Slot, advice, is_drawn
 from app.conduct.reading import refits_of
-from app.conduct.tables import Reservation
+from app.conduct.tables import Recommendation, Reservation
 from app.trials.record import TrialRecord
 from engine import Decision, Design
 from engine.decision import Action
@@ -35,26 +35,24 @@ def is_revealed(record: TrialRecord, recommendation_seq: int) -> bool:
     return (bool(used) and used.issuperset(populations)) or record.state.status in ("closed", "locked")
 
 
-def concealed(decision: Mapping[str, Any]) -> ShownDecision:
-    if not any(map(is_drawn, decision["next"])):
-        return ShownDecision.model_validate(decision)
+def concealed(decision: Decision) -> ShownDecision:
     entries = [
-        entry | {"level": None, "dose": None, "group": None if entry["dose"] is None else entry["group"]}
+        entry.model_copy(
+            update={"level": None, "dose": None, "group": None if entry.dose is None else entry.group}
+        )
         if is_drawn(entry)
         else entry
-        for entry in decision["next"]
+        for entry in decision.next
     ]
-    return ShownDecision.model_validate({**decision, "action": "randomise", "next": entries})
+    action = "randomise" if any(map(is_drawn, decision.next)) else decision.action
+    return ShownDecision.model_validate(dict(decision, action=action, next=entries))
 
 
-def shown_decision(
-    record: TrialRecord, recommendation_seq: int, decision: Mapping[str, Any]
-) -> ShownDecision:
-    return (
-        ShownDecision.model_validate(decision)
-        if is_revealed(record, recommendation_seq)
-        else concealed(decision)
-    )
+def shown_decision(record: TrialRecord, row: Recommendation) -> ShownDecision | None:
+    """None if the fit failed."""
+    if row.answer is None:
+        return None
+    return ShownDecision(**dict(row.answer)) if is_revealed(record, row.seq) else concealed(row.answer)
 
 
 def slot_label(design: Design, slot: Slot, *, revealed: bool) -> str:
@@ -70,5 +68,5 @@ def advice_in_words(design: Design, course: str, slots: Sequence[Slot], *, revea
     return "; ".join(parts) or COURSES[course]
 
 
-def advice_for_log(design: Design, decision: Mapping[str, Any]) -> dict[str, Any]:
+def advice_for_log(design: Design, decision: Decision) -> dict[str, Any]:
     return {"action": concealed(decision).action, "advice": advice_in_words(design, *advice(decision))}

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from app.conduct.concealment import advice_in_words
-from app.conduct.core.slots import Course, Slot, admissible, advice
+from app.conduct.core.slots import Course, Slot, admissible
 from app.conduct.reservations import move_all
 from app.conduct.signatures import Signer, signing_permission
 from app.conduct.standing import Standing
@@ -93,11 +93,12 @@ def _checked_slots(standing: Standing, course: Course, doses: Sequence[Mapping[s
 
 
 def _risks(standing: Standing, slots: Sequence[Slot]) -> list[str]:
-    assert standing.recommendation is not None
-    decision, risks = standing.recommendation.decision or {}, []
+    assert standing.decision is not None
+    assert standing.advice is not None
+    risks = []
     for slot in slots:
         label = slot.label(standing.design)
-        comparable = [entry for entry in advice(decision)[1] if entry.same_queue(slot)]
+        comparable = [entry for entry in standing.advice.slots if entry.same_queue(slot)]
         # Saying whether the dose is above a concealed draw would give the draw away.
         if any(entry.randomised for entry in comparable):
             risks.append(f"{label} replaces a randomised assignment, and may be above it.")
@@ -107,7 +108,7 @@ def _risks(standing: Standing, slots: Sequence[Slot]) -> list[str]:
             )
         elif not any(map(slot.not_above, comparable)):
             risks.append(f"{label} is above the recommended dose.")
-        if not admissible(decision, slot):
+        if not admissible(standing.decision, slot):
             risks.append(f"{label} is ruled out by the design.")
     return risks
 
@@ -181,8 +182,9 @@ def _decide(
     record, recommendation, shown = standing.record, standing.recommendation, standing.decision
     assert recommendation is not None
     assert shown is not None
+    assert standing.advice is not None
     signer = Signer(record, password)
-    advised_course, advised = advice(recommendation.decision or {})
+    advised_course, advised = standing.advice
     row = DoseDecision(
         recommendation_seq=recommendation.seq,
         recommendation_hash=row_hash(recommendation),
@@ -197,7 +199,7 @@ def _decide(
         nonce=secrets.token_hex(16),
         reason_digest=record.keep_text(reason),
         holds=[{"kind": hold.kind, "text": hold.text} for hold in standing.holds],
-        alerts=[alert_summary(alert.model_dump(mode="json")) for alert in (*shown.alerts, *alerts)],
+        alerts=[alert_summary(alert) for alert in (*shown.alerts, *alerts)],
     )
     new = {
         "recommended": advice_in_words(record.design, advised_course, advised),

@@ -3,12 +3,13 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from app.conduct.core.slots import same_doses
-from app.conduct.summaries import doses
+from app.conduct.core.slots import advice, same_doses
+from app.conduct.summaries import reach
 from app.patients.entry import DAY_COUNTS, corrected_fields, dlt_outcome, toxicity_of
 from app.patients.tables import PatientVersion
+from engine import Decision
 
-Advise = Callable[[Sequence[PatientVersion]], Mapping[str, Any]]
+Advise = Callable[[Sequence[PatientVersion]], Decision]
 
 _GRADED = {"toxicities", "score"}
 _FOLLOW_UP = {"assessed_on", "followup_days"}
@@ -38,7 +39,7 @@ def changed_by(
         then, now = advise(before), advise(after)
     except (ArithmeticError, ValueError):
         return who
-    same = then["course"] == now["course"] and same_doses(doses(then["reach"]), doses(now["reach"]))
+    same = advice(then).course == advice(now).course and same_doses(reach(then), reach(now))
     return [] if same else who
 
 

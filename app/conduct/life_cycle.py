@@ -47,15 +47,15 @@ def close(
     record.require_status("active", "suspended", "closed", to="be closed")
     standing = Standing(record)
     recommendation = recommendation_to_sign(standing, recommendation_id)
-    assert recommendation.decision is not None
+    assert recommendation.answer is not None
     selected = selected_doses(standing)
     final = selected if final_doses is None else [Slot.checked(record.design, dose) for dose in final_doses]
-    as_designed = same_doses(final, selected) and recommendation.decision["action"] in ("stop", "complete")
+    as_designed = same_doses(final, selected) and recommendation.answer.action in ("stop", "complete")
     needed = None if as_designed else "Give a reason: the design has not ended, or selects another dose."
     reason = free_text("reason", reason, required=needed)
     for dose in final:
         if not acknowledge and not (
-            admissible(recommendation.decision, dose) and any(map(dose.not_above, selected))
+            admissible(recommendation.answer, dose) and any(map(dose.not_above, selected))
         ):
             label = dose.label(record.design)
             raise InputError(

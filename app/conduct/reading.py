@@ -11,7 +11,7 @@ from app.conduct.core import events
 from app.conduct.core.conduct import Conduct, conduct
 from app.conduct.core.slots import Slot, stored_slots
 from app.conduct.currency import current_recommendation
-from app.conduct.summaries import read_alert, read_summaries, summary
+from app.conduct.summaries import read_alert, read_summaries, summary, unchecked
 from app.conduct.tables import BackfillOpening, DoseCap, DoseDecision, Recommendation, Reservation
 from app.patients.entry import dlt_outcome, engine_input, toxicity_of
 from app.patients.tables import DltRefusal, PatientVersion
@@ -119,7 +119,7 @@ def _advice(record: TrialRecord, designs: Mapping[int, Design]) -> Iterator[even
         *interim, own = row.advice or [{}]
         # The present dose is read from the decision itself, which is what verification recomputes.
         if decision := latest.decision if latest and latest.seq == row.seq else row.decision:
-            own = own | summary(designs[row.design_seq], decision)
+            own = own | summary(designs[row.design_seq], unchecked(decision))
         challenged = None if row.advice else row.challenges is not None and _is_last_signed(record, row)
         yield from read_summaries(
             [*interim, own], row.seq, row.at.date(), row.engine_version, challenged=challenged

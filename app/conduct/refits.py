@@ -99,9 +99,10 @@ def refit(installation: Installation, trial: Trial) -> None:
 
 def _fit(row: Recommendation, design: engine.Design, adviser: Adviser) -> None:
     try:
-        decision = engine.decide(design, row.patients, seed=adviser.seed).to_dict()
+        decision = engine.decide(design, row.patients, seed=adviser.seed)
+        stored = decision.to_dict()
         # A decision that cannot be stored, such as one with a NaN, is a failure and not a fit without end.
-        canonical(decision)
+        canonical(stored)
         row.advice = adviser.summaries(decision)
     except Exception as error:
         log.exception("A refit failed")
@@ -111,7 +112,7 @@ def _fit(row: Recommendation, design: engine.Design, adviser: Adviser) -> None:
             else f"The engine raised {type(error).__name__}."
         )
     else:
-        row.decision = decision
+        row.decision = stored
 
 
 def _store(record: TrialRecord, row: Recommendation) -> None:
@@ -122,7 +123,7 @@ def _store(record: TrialRecord, row: Recommendation) -> None:
         or (row.failure and current_recommendation(record))
     ):
         return
-    outcome = advice_for_log(record.design, row.decision) if row.decision else {"failure": row.failure}
+    outcome = advice_for_log(record.design, row.answer) if row.answer else {"failure": row.failure}
     new: dict[str, Any] = {**outcome} | {"data_hash": row.data_hash, "engine_version": row.engine_version}
     if raised := new_holds(record, row) if row.decision else []:
         new["holds_raised"] = [{"kind": hold.kind, "text": hold.text} for hold in raised]

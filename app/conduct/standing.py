@@ -4,17 +4,18 @@ Pages, the API, reports and messages all read this, so they cannot disagree.
 """
 
 from collections.abc import Sequence
-from typing import Any, Literal
+from typing import Literal
 
 from app.conduct.concealment import ShownDecision, is_revealed, shown_decision
 from app.conduct.core.allocation import Booking
 from app.conduct.core.holds import Hold
-from app.conduct.core.slots import Course, Slot, advice
+from app.conduct.core.slots import Advised, Slot, advice
 from app.conduct.currency import current_recommendation
 from app.conduct.reading import conduct_of
 from app.conduct.tables import DoseDecision, Reservation
 from app.patients.roster import engine_patients, is_evaluable, roster
 from app.trials.record import TrialRecord
+from engine import Decision
 from engine.admission import read_history
 from engine.caching import cached_property
 from engine.history import History
@@ -41,18 +42,16 @@ class Standing:
         return "computing" if self.recommendation is None else "current" if self._decision else "failed"
 
     @property
-    def _decision(self) -> dict[str, Any] | None:
-        return self.recommendation.decision if self.recommendation else None
+    def _decision(self) -> Decision | None:
+        return self.recommendation.answer if self.recommendation else None
 
     @cached_property
     def decision(self) -> ShownDecision | None:
         """The engine's answer for the data as it stands, fit to be shown."""
-        if self.recommendation is None or self._decision is None:
-            return None
-        return shown_decision(self.record, self.recommendation.seq, self._decision)
+        return shown_decision(self.record, self.recommendation) if self.recommendation else None
 
     @cached_property
-    def advice(self) -> tuple[Course, list[Slot]] | None:
+    def advice(self) -> Advised | None:
         return advice(self._decision) if self._decision else None
 
     @cached_property
@@ -65,7 +64,7 @@ class Standing:
 
     @property
     def can_close_cohort(self) -> bool:
-        return bool(self.history.open_places and self.advice and self.advice[0] == "treat")
+        return bool(self.history.open_places and self.advice and self.advice.course == "treat")
 
     # The decision and its holds
 

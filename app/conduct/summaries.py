@@ -2,32 +2,53 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
-from typing import Any
+from types import SimpleNamespace
+from typing import Any, cast
 
+import engine.decision
 from app.conduct.core.events import Advice, Alert
 from app.conduct.core.slots import Slot, advice, possible_doses, stored_slots
 from engine import Design
+from engine.decision import Decision, Dose, DoseSummary
 
 
-def _pairs(entries: Iterable[Mapping[str, Any]]) -> list[list[Any]]:
-    return [[entry["dose"], entry["group"]] for entry in entries]
+def unchecked(stored: Mapping[str, Any]) -> Decision:
+    """A stored decision's action, doses and alerts, without validation: a trial's first read takes them all."""
+
+    def entries(stored: Iterable[Mapping[str, Any]]) -> list[SimpleNamespace]:
+        return [SimpleNamespace(**{"probabilities": None, **entry}) for entry in stored]
+
+    lists = {name: entries(stored[name]) for name in ("next", "selected", "doses")}
+    alerts = entries({**alert, "doses": entries(alert["doses"])} for alert in stored.get("alerts", ()))
+    return cast(Decision, SimpleNamespace(action=stored["action"], alerts=alerts, **lists))
 
 
-def doses(pairs: Iterable[list[Any]]) -> list[Slot]:
+def _pairs(entries: Iterable[Dose | Slot]) -> list[list[Any]]:
+    return [[entry.dose, entry.group] for entry in entries]
+
+
+def reach(decision: Decision) -> list[Slot]:
+    """Every dose that it could give, whatever was drawn; on completion, those selected."""
+    if advice(decision).course == "complete":
+        return [Slot(dose.dose, dose.group) for dose in decision.selected]
+    return possible_doses(decision)
+
+
+def _doses(pairs: Iterable[list[Any]]) -> list[Slot]:
     return [Slot(dose, group) for dose, group in pairs]
 
 
-def _tolerated(design: Design, decision: Mapping[str, Any]) -> list[Mapping[str, Any]]:
-    tried = [dose for dose in decision["doses"] if dose["n"] > dose["pending"]]
-    high = [dose for dose in tried if dose["dlts"] / (dose["n"] - dose["pending"]) >= design.target]
+def _tolerated(design: Design, decision: Decision) -> list[DoseSummary]:
+    tried = [dose for dose in decision.doses if dose.n > dose.pending]
+    high = [dose for dose in tried if dose.dlts / (dose.n - dose.pending) >= design.target]
     # One DLT at a lower dose may be chance, as the higher one has since been tolerated.
-    toxic = doses(_pairs(dose for dose in high if dose["dlts"] > 1))
+    toxic = _doses(_pairs(dose for dose in high if dose.dlts > 1))
     return [
         dose
         for dose in tried
-        if dose["admissible"]
+        if dose.admissible
         and dose not in high
-        and not any(lower.not_above(Slot(dose["dose"], dose["group"])) for lower in toxic)
+        and not any(lower.not_above(Slot(dose.dose, dose.group)) for lower in toxic)
     ]
 
 
@@ -37,25 +58,24 @@ def last_treated(patients: Iterable[Mapping[str, Any]]) -> list[str]:
     return list({patient.get("group"): patient["id"] for patient in escalating}.values())
 
 
-def alert_summary(alert: Mapping[str, Any]) -> dict[str, Any]:
-    return {"check": alert["check"], "text": alert["text"], "doses": _pairs(alert["doses"])}
+def alert_summary(alert: engine.decision.Alert) -> dict[str, Any]:
+    return {"check": alert.check, "text": alert.text, "doses": _pairs(alert.doses)}
 
 
-def summary(design: Design, decision: Mapping[str, Any]) -> dict[str, Any]:
+def summary(design: Design, decision: Decision) -> dict[str, Any]:
     course, slots = advice(decision)
-    possible = [slot.to_dict() for slot in possible_doses(decision)]
     return {
         "course": course,
         "slots": [slot.to_dict() for slot in slots],
-        "reach": _pairs(decision["selected"] if course == "complete" else possible),
-        "inadmissible": _pairs(dose for dose in decision["doses"] if not dose["admissible"]),
+        "reach": _pairs(reach(decision)),
+        "inadmissible": _pairs(dose for dose in decision.doses if not dose.admissible),
         "tolerated": _pairs(_tolerated(design, decision)),
-        "alerts": [alert_summary(alert) for alert in decision.get("alerts", ())],
+        "alerts": [alert_summary(alert) for alert in decision.alerts],
     }
 
 
 def read_alert(stored: Mapping[str, Any]) -> Alert:
-    return Alert(stored["check"], stored["text"], doses(stored["doses"]))
+    return Alert(stored["check"], stored["text"], _doses(stored["doses"]))
 
 
 def read_advice(
@@ -72,9 +92,9 @@ def read_advice(
         on,
         course=stored["course"],
         slots=stored_slots(stored["slots"]),
-        reach=doses(stored["reach"]),
-        inadmissible=doses(stored["inadmissible"]),
-        tolerated=doses(stored["tolerated"]),
+        reach=_doses(stored["reach"]),
+        inadmissible=_doses(stored["inadmissible"]),
+        tolerated=_doses(stored["tolerated"]),
         alerts=[read_alert(alert) for alert in stored["alerts"]],
         changed_by=stored.get("changed_by", ()),
         last_treated=stored.get("last_treated", ()),

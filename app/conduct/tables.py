@@ -8,6 +8,8 @@ from sqlalchemy.orm import Mapped, mapped_column
 
 from app.conduct.core.slots import Course, Slot, stored_slots
 from app.ledger.tables import Recorded
+from engine import Decision
+from engine.caching import cached_property
 
 
 class Signature(Recorded):
@@ -126,3 +128,8 @@ class Recommendation(Recorded):
     libraries: Mapped[dict[str, Any] | None]
     # What conduct reads: a summary of any interim advice since the last refit, and lastly of the decision.
     advice: Mapped[list[dict[str, Any]] | None]
+
+    @cached_property
+    def answer(self) -> Decision | None:
+        """`decision` as a value. The stored JSON is what is hashed and verified; all else reads this."""
+        return None if self.decision is None else Decision.model_validate(self.decision)

@@ -188,7 +188,7 @@ class RecommendationOut(BaseModel):
             engine_version=row.engine_version,
             libraries=row.libraries,
             status="failed" if row.failure else "current" if is_current else "superseded",
-            decision=shown_decision(record, row.seq, row.decision) if row.decision else None,
+            decision=shown_decision(record, row),
             failure=row.failure,
             **more,
         )

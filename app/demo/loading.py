@@ -96,7 +96,7 @@ def _decide(
         assert standing.recommendation is not None
         assert standing.advice is not None
         signed: dict[str, Any] = {"recommendation_id": standing.recommendation.seq, "password": password}
-        if not any(map(Slot.checked(record.design, given).same_dose, standing.advice[1])):
+        if not any(map(Slot.checked(record.design, given).same_dose, standing.advice.slots)):
             doses, reason = [given | {"patients": len(cohort)}], "The investigators chose another dose."
             override(record, course="treat", doses=doses, reason=reason, acknowledge=True, **signed)
         elif standing.awaits_signature:

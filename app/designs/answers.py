@@ -16,7 +16,7 @@ from engine.wording import listed
 
 
 def _in_words(design: Design, decision: ShownDecision) -> str:
-    words = advice_in_words(design, *advice(decision.to_dict()), revealed=decision.action != "randomise")
+    words = advice_in_words(design, *advice(decision), revealed=decision.action != "randomise")
     if decision.action != "complete":
         return words
     selected = [Slot(dose.dose, dose.group).label(design) for dose in decision.selected]
@@ -33,7 +33,7 @@ class Answer:
     def unseeded(cls, design: Design, patients: Patients) -> Self:
         """No trial's seed plays a part, so any draw means nothing and is left out."""
         history = read_history(design, patients)
-        return cls(design, concealed(decide_on(design, history).to_dict()), history)
+        return cls(design, concealed(decide_on(design, history)), history)
 
     @classmethod
     def current(cls, standing: Standing) -> Self | None:

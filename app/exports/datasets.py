@@ -70,11 +70,11 @@ def _recommendation_items(record: TrialRecord) -> Iterator[Item]:
         signed = [decision for decision in decisions if decision.recommendation_id == row.seq]
         item = dict.fromkeys(_RECOMMENDATION_COLUMNS) | shown.model_dump()
         item |= {"design_version": design_behind(record, row).version, "patients": len(row.patients)}
-        if row.decision and shown.decision:
+        if row.answer and shown.decision:
             item |= {
                 "action": shown.decision.action,
                 "recommended": advice_in_words(
-                    design, *advice(row.decision), revealed=is_revealed(record, row.seq)
+                    design, *advice(row.answer), revealed=is_revealed(record, row.seq)
                 ),
                 "selected": "; ".join(Slot(d.dose, d.group).label(design) for d in shown.decision.selected),
                 "reasons": " ".join(reason.text for reason in shown.decision.reasons),

@@ -29,12 +29,8 @@ def export_archive(record: TrialRecord, *, with_secrets: bool = False) -> Downlo
     with snapshot(record.work.installation) as session:
         contents = read_contents(session, record.chain_id)
     if not with_secrets and contents.rows_of(TrialState)[-1].status not in ("closed", "locked"):
-        offered = (
-            entry
-            for row in contents.rows_of(Recommendation)
-            for entry in (row.decision or {}).get("next", ())
-        )
-        if any(map(is_drawn, offered)):
+        decisions = (row.answer for row in contents.rows_of(Recommendation) if row.answer)
+        if any(is_drawn(entry) for decision in decisions for entry in decision.next):
             raise Conflict(
                 "This trial randomises, and its archive would reveal assignments not yet used. Export it once "
                 "it is closed, or ask the installation's operator to run 'dosepath export'."

@@ -162,7 +162,7 @@ def _advice(record: TrialRecord, plan: ImportPlan) -> AdvicePreview:
     before = advice_in_words(design, *now) if now else "No current recommendation"
     try:
         # Not the trial's seed, so that no preview can be made to give away the next draw.
-        decision = decide(design, engine_patients(roster(_Rehearsal(record, plan))), seed=0).to_dict()
+        decision = decide(design, engine_patients(roster(_Rehearsal(record, plan))), seed=0)
     except InputError as error:
         return AdvicePreview(before=before, after="No recommendation", reasons=[str(error)])
     except Exception:

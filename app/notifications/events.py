@@ -49,25 +49,26 @@ def _of_refit(record: TrialRecord, entry: AuditEntry) -> Iterator[Announcement]:
     standing = Standing(record)
     row = standing.recommendation
     assert row is not None
-    decision = concealed(row.decision).to_dict() if row.decision else {"action": None, "next": []}
+    decision = concealed(row.answer) if row.answer else None
+    action, entries, alerts = (
+        (decision.action, decision.next, decision.alerts) if decision else (None, [], [])
+    )
     yield (
         "recommendation.created",
         {
             "recommendation_id": row.seq,
             "status": standing.fit_status,
             "data_hash": row.data_hash,
-            "action": decision["action"],
-            "next": decision["next"],
+            "action": action,
+            "next": [entry.model_dump(mode="json") for entry in entries],
             "awaits_signature": standing.awaits_signature,
             "needs_review": standing.review is not None,
             "hold": standing.hold,
             "holds": list(dict.fromkeys(hold.kind for hold in standing.holds)),
-            "alerts": [
-                {"check": alert["check"], "text": alert["text"]} for alert in decision.get("alerts", ())
-            ],
+            "alerts": [{"check": alert.check, "text": alert.text} for alert in alerts],
         },
     )
-    if decision["action"] == "stop" and _action_before(record, row) != "stop":
+    if action == "stop" and _action_before(record, row) != "stop":
         yield "trial.safety_stop", {"by": "design", "recommendation_id": row.seq}
     if raised := dict.fromkeys(hold["kind"] for hold in (entry.new or {}).get("holds_raised", ())):
         # A hold's own sentence names patients, so only its kind is sent.
@@ -76,13 +77,13 @@ def _of_refit(record: TrialRecord, entry: AuditEntry) -> Iterator[Announcement]:
 
 
 def _action_before(record: TrialRecord, row: Recommendation) -> str | None:
-    earlier = select(Recommendation.decision).where(
+    earlier = select(Recommendation).where(
         Recommendation.trial_id == record.chain_id,
         Recommendation.seq < row.seq,
         Recommendation.decision.is_not(None),
     )
-    decision = record.work.session.scalar(earlier.order_by(Recommendation.seq.desc()).limit(1))
-    return decision["action"] if decision else None
+    last = record.work.session.scalar(earlier.order_by(Recommendation.seq.desc()).limit(1))
+    return last.answer.action if last and last.answer else None
 
 
 def _of_decision(record: TrialRecord) -> Iterator[Announcement]:

@@ -194,7 +194,9 @@ def patients(standing: Standing) -> Blocks:
 
 
 def pathways(standing: Standing) -> Blocks:
-    advised = standing.advice is not None and standing.advice[0] == "treat" and not standing.conduct.halted
+    advised = (
+        standing.advice is not None and standing.advice.course == "treat" and not standing.conduct.halted
+    )
     if _has_ended(standing.record) or not (advised or standing.conduct.unfilled):
         return
     yield heading("Dose transition pathways")

@@ -44,7 +44,7 @@ def decided_instead(record: TrialRecord) -> Decided | None:
     """The open slots, where a signature or a cap has put them elsewhere than the present advice."""
     standing = Standing(record)
     slots, design = standing.conduct.unfilled, standing.design
-    if not slots or standing.advice is None or list(slots) == standing.advice[1]:
+    if not slots or standing.advice is None or list(slots) == standing.advice.slots:
         return None
     if any(slot.randomised for slot in slots) and not standing.revealed:
         return None

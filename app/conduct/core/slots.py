@@ -4,11 +4,11 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from decimal import ROUND_DOWN, Context
-from typing import Any, Literal, Self
+from typing import Any, Literal, NamedTuple, Self, cast
 
 from engine import Design, InputError
 from engine.admission import admit
-from engine.decision import Dose
+from engine.decision import Assignment, Decision, Dose
 from engine.patients import PatientRecord
 from engine.review import Place
 from engine.wording import amount
@@ -122,42 +122,41 @@ def stored_slots(stored: Iterable[Mapping[str, Any]]) -> list[Slot]:
     return [Slot(**slot) for slot in stored]
 
 
-def is_drawn(entry: Mapping[str, Any]) -> bool:
+class Advised(NamedTuple):
+    course: Course
+    slots: list[Slot]
+
+
+def is_drawn(entry: Assignment) -> bool:
     """Whether an entry of a decision's `next` could have fallen otherwise."""
-    return sum(chance > 0 for chance in entry.get("probabilities") or ()) > 1
+    return sum(chance > 0 for chance in entry.probabilities or ()) > 1
 
 
-def advice(decision: Mapping[str, Any]) -> tuple[Course, list[Slot]]:
-    slots = [
-        Slot(entry["dose"], entry["group"], entry["patients"], is_drawn(entry)) for entry in decision["next"]
-    ]
-    return "treat" if slots else decision["action"], slots
+def advice(decision: Decision) -> Advised:
+    slots = [Slot(entry.dose, entry.group, entry.patients, is_drawn(entry)) for entry in decision.next]
+    return Advised("treat" if slots else cast(Course, decision.action), slots)
 
 
-def possible_doses(decision: Mapping[str, Any]) -> list[Slot]:
+def possible_doses(decision: Decision) -> list[Slot]:
     """The doses recommended, with all that a randomised entry could have given, so that they tell no draw."""
-    doses = []
-    for entry in decision["next"]:
-        if not is_drawn(entry):
-            doses.append(Slot(entry["dose"], entry["group"]))
-        else:
+    doses: list[Dose] = []
+    for entry in decision.next:
+        if entry.probabilities and is_drawn(entry):
             # Chances run over the group's doses, or over the groups where those are the treatments.
-            among = [d for d in decision["doses"] if entry["dose"] is None or d["group"] == entry["group"]]
-            doses += [
-                Slot(d["dose"], d["group"])
-                for d, chance in zip(among, entry["probabilities"], strict=True)
-                if chance
-            ]
-    return doses
+            among = [d for d in decision.doses if entry.dose is None or d.group == entry.group]
+            doses += [d for d, chance in zip(among, entry.probabilities, strict=True) if chance]
+        else:
+            doses.append(entry)
+    return [Slot(dose.dose, dose.group) for dose in doses]
+
+
+def admissible(decision: Decision, slot: Slot) -> bool:
+    """False only for a dose that the decision lists as inadmissible."""
+    return all(d.admissible for d in decision.doses if Slot(d.dose, d.group).same_dose(slot))
 
 
 def same_doses(first: Sequence[Slot], second: Sequence[Slot]) -> bool:
     return len(first) == len(second) and all(a.same_dose(b) for a, b in zip(first, second, strict=True))
-
-
-def admissible(decision: Mapping[str, Any], slot: Slot) -> bool:
-    """False only for a dose that the decision lists as inadmissible."""
-    return all(d["admissible"] for d in decision["doses"] if Slot(d["dose"], d["group"]).same_dose(slot))
 
 
 def remaining(slots: Sequence[Slot], takers: Iterable[Slot]) -> list[Slot]:

@@ -90,7 +90,7 @@ def _rehearse(record: TrialRecord, items: list[Delivered]) -> Rehearsal:
     record.work.session.close()
     try:
         # Not the trial's seed: trying outcomes must tell nothing of the real draw.
-        decision = concealed(engine.decide(design, patients, seed=0).to_dict())
+        decision = concealed(engine.decide(design, patients, seed=0))
     except (ArithmeticError, ValueError) as error:
         return Rehearsal(items=items, would_recommend=None, failure=str(error))
     return Rehearsal(items=items, would_recommend=decision, failure=None)

@@ -26,9 +26,9 @@ _PAGE_SIZE = 50
 
 
 def _in_words(record: TrialRecord, row: Recommendation) -> str:
-    if row.decision is None:
+    if row.answer is None:
         return "The fit failed"
-    return advice_in_words(record.design, *advice(row.decision), revealed=is_revealed(record, row.seq))
+    return advice_in_words(record.design, *advice(row.answer), revealed=is_revealed(record, row.seq))
 
 
 @router.get("/trials/{code}/history")
@@ -56,7 +56,7 @@ def one_recommendation(request: Request, id: EntryNumber, record: Viewing) -> Re
     row = find_recommendation(record, id)
     version = design_behind(record, row)
     design = load_design(version.design)
-    decision = shown_decision(record, row.seq, row.decision) if row.decision else None
+    decision = shown_decision(record, row)
     return render(
         request,
         "recommendations/one.html",

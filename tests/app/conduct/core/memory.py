@@ -10,7 +10,7 @@ from app.conduct.core import events
 from app.conduct.core.conduct import conduct
 from app.conduct.core.slots import Slot, advice
 from app.conduct.reading import in_order, patient_event
-from app.conduct.summaries import alert_summary, read_alert, read_summaries
+from app.conduct.summaries import alert_summary, read_alert, read_summaries, unchecked
 from app.patients.roster import engine_patients, in_order_of_treatment, roster_of
 from app.patients.tables import PatientVersion
 from engine.admission import read_history
@@ -66,9 +66,10 @@ class TrialInMemory:
         return [(b.patient_id, b.honoured, b.turn and b.turn.dose) for b in self.answer.allocation.bookings]
 
     def refit(self):
-        self.decision = engine.decide(self.design, self.patients, self.seed).to_dict()
+        decision = engine.decide(self.design, self.patients, self.seed)
+        self.decision = decision.to_dict()
         with patch.object(engine, "__version__", self.version):
-            summaries = Adviser(self.first, self.events, self.rows, self.seed).summaries(self.decision)
+            summaries = Adviser(self.first, self.events, self.rows, self.seed).summaries(decision)
         self.events = in_order(read_summaries(summaries, *self._next(), self.version), self.events)
 
     def wait(self, days):
@@ -135,20 +136,22 @@ class TrialInMemory:
     # Decisions
 
     def _sign(self, course, slots, *, override, more_alerts=()):
-        alerts = [read_alert(alert_summary(alert)) for alert in (*self.decision["alerts"], *more_alerts)]
+        alerts = [
+            read_alert(alert_summary(alert)) for alert in (*unchecked(self.decision).alerts, *more_alerts)
+        ]
         self.events.append(events.Signed(*self._next(), course, slots, override, alerts))
         whole = self.design.cohorts_share_dose and any(s.patients >= self.design.cohort_size for s in slots)
         self._override = self._seq if override and whole else None
 
     def approve(self):
-        course, slots = advice(self.decision)
+        course, slots = advice(unchecked(self.decision))
         self._sign(course, [slot.capped(self.answer.cap) for slot in slots], override=False)
 
     def override(self, slot):
         history = read_history(self.design, self.patients)
         tripped = alerts_on(self.design, history, [slot.place(self.design)])
-        risky = not any(map(slot.not_above, advice(self.decision)[1]))
-        self._sign("treat", [slot], override=True, more_alerts=[a.model_dump() for a in tripped if risky])
+        risky = not any(map(slot.not_above, advice(unchecked(self.decision))[1]))
+        self._sign("treat", [slot], override=True, more_alerts=tripped if risky else ())
         for booking in self.answer.allocation.bookings:
             if not booking.honoured and booking.turn and not booking.slot.backfill:
                 self.events.append(events.Reserved(*self._next(), booking.patient_id, booking.turn))

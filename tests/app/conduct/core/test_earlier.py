@@ -6,6 +6,7 @@ import pytest
 
 from app.conduct.core import events
 from app.conduct.core.slots import Slot, admissible, advice, possible_doses, remaining, same_doses
+from app.conduct.summaries import unchecked
 from engine import load_design
 from engine.designs.registry import example
 from tests.app.conduct.core.memory import TrialInMemory
@@ -111,14 +112,17 @@ def test_a_decision_as_slots():
         {"dose": 1, "group": "A", "patients": 2, "probabilities": [1, 0, 0]},
         {"dose": 2, "group": "B", "patients": 1, "probabilities": [0.5, 0.5, 0]},
     ]
-    decision = {"action": "switch", "next": entries, "doses": doses}
+    decision = unchecked({"action": "switch", "next": entries, "selected": [], "doses": doses})
     assert advice(decision) == ("treat", [Slot(1, "A", 2), Slot(2, "B", randomised=True)])
-    assert advice({"action": "wait", "next": []}) == ("wait", [])
+    assert advice(unchecked({"action": "wait", "next": [], "selected": [], "doses": []})) == ("wait", [])
     assert possible_doses(decision) == [Slot(1, "A"), Slot(1, "B"), Slot(2, "B")]
     assert [admissible(decision, Slot(dose, "B")) for dose in (2, 3, 4)] == [True, False, True]
     schedules = [{"dose": None, "group": group} for group in "AB"]
     drawn = {"next": [{"dose": None, "group": "A", "probabilities": [0.5, 0.5]}], "doses": schedules}
-    assert possible_doses(drawn) == [Slot(None, "A"), Slot(None, "B")]
+    assert possible_doses(unchecked(drawn | {"action": "start", "selected": []})) == [
+        Slot(None, "A"),
+        Slot(None, "B"),
+    ]
 
 
 def test_a_slot_in_the_terms_of_a_design():
