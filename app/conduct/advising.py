@@ -10,6 +10,7 @@ import engine
 from app.conduct import hindsight
 from app.conduct.core.arrivals import wants_advice
 from app.conduct.core.conduct import take
+from app.conduct.core.decided import within
 from app.conduct.core.events import Advice, Event, Patient, Protocol
 from app.conduct.core.state import State
 from app.conduct.reading import read_events
@@ -69,6 +70,6 @@ class Adviser:
             event.design for event in self.events if isinstance(event, Protocol) and event.seq <= decided
         ]
         advise = partial(self._advise, [self.first_design, *amended][-1])
-        on_trust = state.grounds.course == "treat" and state.grounds.advice.course == "wait"
+        on_trust = state.grounds.is_override and not within(state.grounds.slots, state.grounds.advice.reach)
         who = hindsight.changed_by(versions, decided, seen, advise, on_trust=on_trust)
         return {"changed_by": who} if who else {}

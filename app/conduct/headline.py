@@ -113,7 +113,18 @@ def _with_backfill(standing: Standing, shown: Headline) -> Headline:
 
 def proposal(standing: Standing) -> Headline | None:
     """The recommendation, if it is waiting for a signature."""
-    return recommended(standing) if standing.awaits_signature else None
+    proposed = recommended(standing) if standing.awaits_signature else None
+    if (
+        proposed
+        and standing.record.state.approval == "none"
+        and not (standing.holds or standing.conduct.decision)
+    ):
+        detail = (
+            "The last override chose a lower dose, and its patients are still pending. The trial goes on by "
+            "itself once their outcomes are in. Until then, nobody may be dosed on this unless it is signed."
+        )
+        return replace(proposed, detail=detail)
+    return proposed
 
 
 def recommended(standing: Standing) -> Headline | None:

@@ -28,12 +28,13 @@ def changed_by(
 
     Both sides are fitted afresh with only their revisions, so neither longer follow-up, nor a correction
     that has been looked at, nor a new version of the engine can count as a change. A dose decided `on_trust`,
-    without waiting for outcomes, is put in doubt by any revision, and by any of those outcomes being a DLT.
+    above the advice or without waiting, is put in doubt by any new DLT among them, pending or not.
     """
     before, _ = _as_revised(versions, decided, seen, on_trust)
     after, revised = _as_revised(versions, decided, versions[-1].seq if versions else 0, on_trust)
     who = list(dict.fromkeys(row.patient_id for row in revised if row.seq > seen))
-    if on_trust or not who:
+    toxic = [{row.patient_id for row in side if row.data.get("dlt")} for side in (before, after)]
+    if not who or (on_trust and toxic[1] - toxic[0]):
         return who
     try:
         then, now = advise(before), advise(after)

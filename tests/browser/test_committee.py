@@ -58,3 +58,13 @@ def test_entry_approval_override_late_dlt_amendment_and_closing(live_site, open_
     investigator.goto(f"{trial.path}/audit")
     investigator.get_by_role("button", name="Verify").click()
     expect(verdict(investigator)).to_contain_text("Verified")
+
+
+def test_the_list_of_trials_left_open_drops_a_dose_that_is_held(live_site, open_page):
+    trial = live_site.trial(code="LEFT-OPEN")
+    page = open_page(live_site, trial.statistician)
+    page.goto("/")
+    expect(page.locator("#trials")).to_contain_text("10 mg")
+    trial.treat("3?")
+    page.evaluate("window.dispatchEvent(new Event('focus'))")
+    expect(page.locator("#trials")).to_contain_text("Do not dose")

@@ -12,6 +12,7 @@ from app.conduct.refits import settled
 from app.conduct.standing import Standing
 from app.conduct.views import DecisionOut
 from app.forms import Form
+from app.ledger.hashing import digest
 from app.trials.record import TrialRecord
 from app.web.bodies import Posted
 from app.web.guards import Signing, Viewing
@@ -72,6 +73,11 @@ def decide(request: Request, record: Signing, form: Posted) -> Response:
             if form["choice"] == "approve":
                 decisions.approve(record, **signed)
             else:
+                # An acknowledgement is of the warnings that were shown, and so of the doses typed then.
+                typed = digest(doses)[:12]
+                if form.values.setdefault("warned_of", typed) != typed:
+                    form.values.pop("acknowledge", None)
+                form.values["warned_of"] = typed
                 course, acknowledge = cast(Course, form["choice"]), form.checked("acknowledge")
                 decisions.override(
                     record, course=course, doses=list(doses.values()), acknowledge=acknowledge, **signed

@@ -3,6 +3,7 @@
 from fastapi import Request, Response
 
 from app.conduct import life_cycle
+from app.conduct.currency import basis
 from app.conduct.headline import dose_line
 from app.conduct.refits import settled
 from app.conduct.signatures import signing_permission
@@ -15,7 +16,7 @@ from app.trials.service import APPROVALS, change_settings, set_reservation_days
 from app.web.bodies import Posted
 from app.web.guards import Conducting, Managing, Viewing
 from app.web.pages.dose_fields import dose_slots, field_names, typed_doses
-from app.web.pages.ticks import hold_ticks, require_ticks
+from app.web.pages.ticks import hold_ticks, require_ticks, require_unchanged
 from app.web.rendering import redirect, render
 from app.web.routing import page_router
 from engine import InputError
@@ -39,6 +40,7 @@ def _settings_page(request: Request, record: TrialRecord, form: Form) -> Respons
         team=members.team(record),
         roles=list(PERMISSIONS),
         approvals=APPROVALS,
+        basis=basis(record),
         outstanding=life_cycle.outstanding(Standing(record)) if record.state.status == "closed" else [],
         may_sign=record.may(signing_permission(record)),
     )
@@ -96,6 +98,7 @@ def resume(request: Request, record: Conducting, form: Posted) -> Response:
 @router.post("/trials/{code}/lock")
 def lock(request: Request, record: Conducting, form: Posted) -> Response:
     with form.attempt():
+        require_unchanged(record, form)
         life_cycle.lock(record, password=form["password"], acknowledge=form.checked("acknowledge"))
         return _saved(record, "The trial is locked.")
     return _settings_page(request, record, form)

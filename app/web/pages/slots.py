@@ -6,6 +6,7 @@ from typing import Any
 from fastapi import Request, Response
 
 from app.conduct import caps, reservations
+from app.conduct.currency import basis
 from app.conduct.signatures import signing_permission
 from app.conduct.standing import Standing
 from app.conduct.views import SlotsOut
@@ -15,6 +16,7 @@ from app.trials.record import TrialRecord
 from app.web.bodies import Posted
 from app.web.guards import Conducting, Entering, Viewing
 from app.web.pages.dose_fields import typed_doses
+from app.web.pages.ticks import require_unchanged
 from app.web.past import AsOf, viewed
 from app.web.rendering import redirect, render
 from app.web.routing import page_router
@@ -54,6 +56,7 @@ def _page(request: Request, record: TrialRecord, form: Form) -> Response:
         choices=choices,
         cleared=[(_choice(slot), slot.label(standing.design)) for slot in standing.cleared_doses],
         may_sign=record.may(signing_permission(record)) and standing.running,
+        basis=basis(record),
         cap=caps.cap_in_force(record),
         move_choices={
             held.patient_id: _choice(held.can_move_to) for held in shown.reserved if held.can_move_to
@@ -112,6 +115,7 @@ def open_backfill(request: Request, record: Conducting, form: Posted) -> Respons
 @router.post("/trials/{code}/cap")
 def set_cap(request: Request, record: Conducting, form: Posted) -> Response:
     with form.attempt({"dose": "doses.0.dose.0", "reason": "cap_reason", "password": "cap_password"}):
+        require_unchanged(record, form)
         lifting = form["action"] == "lift"
         dose = typed_doses(record.design, form, with_patients=False).get("doses.0")
         if dose is None and not lifting:

@@ -291,3 +291,36 @@ def test_a_worsening_event_in_a_pending_patient_is_no_correction(site):
     worse = [{"term": "ALT", "grade": 3, "dlt": True}]
     ok(trial.put("X", dlt=True, dlt_day=18, followup_days=18, toxicities=worse, reason="It worsened"))
     assert (trial.holds(), open_places(trial)) == ([], [(2, 3)])
+
+
+@pytest.mark.parametrize("what", ["lock", "cap"])
+def test_a_form_left_open_signs_nothing_that_it_did_not_show(site, what):
+    trial, investigator = start(site, approval="none")
+    trial.treat("1NN?")
+    if what == "lock":
+        ok(signed(trial, investigator, "/close", reason="Sponsor's decision"))
+    shown = fields(investigator.web.get(f"{trial.path}/{'settings' if what == 'lock' else 'places'}"))[
+        "basis"
+    ]
+    ok(trial.put("P1", toxicities=DEATH))
+    form = {"basis": shown, "acknowledge": "on", "password": PASSWORD, "cap_password": PASSWORD}
+    page = investigator.submit(
+        f"{trial.path}/{what}", form | {"doses.0.dose.0": "20", "cap_reason": "Exposure"}
+    )
+    assert (page.status_code, "has changed since you opened" in page.text) == (422, True)
+
+
+def test_an_override_is_acknowledged_only_after_its_own_warnings(site):
+    trial, investigator = start(site, approval="none")
+    path = f"{trial.path}/decision"
+    page = investigator.web.get(path)
+    assert 'name="acknowledge"' not in page.text
+    typed = {"choice": "treat", "reason": "Exposure is low", "password": PASSWORD}
+    for dose, ticked, status in (("20", "", 422), ("160", "on", 422), ("160", "on", 200)):
+        page = investigator.submit(
+            path, fields(page) | typed | {"doses.0.dose.0": dose, "acknowledge": ticked}
+        )
+        assert (page.status_code, f"{dose} mg is above the recommended" in page.text) == (
+            status,
+            status == 422,
+        )

@@ -354,13 +354,11 @@ class Reference:
         """A correction is judged on the patients behind the last dose decided, with nothing else changed."""
         was_known = "dlt" in old
         moved = new is None or slot_of(old) != slot_of(new)
-        on_trust = self.behind and (self.behind.course, self.behind.advice["action"]) == ("treat", "wait")
-        if not (
-            moved
-            or (on_trust and new.get("dlt") and not was_known)
-            or (was_known and old != new)
-            or (counts(new) and not counts(old))
-        ):
+        on_trust = self.behind and self.behind.override and new and new.get("dlt") and not old.get("dlt")
+        on_trust = on_trust and not all(
+            any(no_higher(slot, top) for top in could_give(self.behind.advice)) for slot in self.behind.slots
+        )
+        if not (moved or on_trust or (was_known and old != new) or (counts(new) and not counts(old))):
             return
         # The order of patients and their cohorts can change too, and a correction may undo a rise.
         self.may.add("cohort_closed_short")

@@ -145,7 +145,17 @@ def test_an_override_above_the_advice_stands_until_new_toxicity(news, held):
     trial.deliver([("B", {"dose": 10, "backfill": True})])
     trial.override(Slot(80, patients=3))
     trial.deliver([("B", news)])
-    assert trial.kinds == ["changed_advice"] * held
+    assert trial.kinds == ["changed_advice"] * 2 * held
+
+
+def test_filling_its_cohort_does_not_hide_a_dlt_behind_an_override_above_the_advice():
+    trial = after("1NNN 2N?")
+    trial.override(Slot(40, patients=3))
+    trial.treat("3?")
+    trial.deliver([("P1", {"toxicities": [{"term": "Rash", "grade": 1}]})])
+    assert trial.holds == []
+    trial.deliver([("P5", {"dlt": True})])
+    assert trial.kinds == ["changed_advice"]
 
 
 def test_an_override_does_not_stand_against_an_amendment_or_lower_advice():
