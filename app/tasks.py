@@ -1,11 +1,14 @@
 """Work that outlives the request that asked for it."""
 
 import logging
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager
 from contextvars import copy_context
+from functools import partial
 from threading import Event, Lock, Thread
+
+from sqlalchemy.exc import SQLAlchemyError
 
 log = logging.getLogger(__name__)
 
@@ -61,5 +64,22 @@ def repeated(name: str, seconds: float, step: Callable[[Event], None]) -> Abstra
             except Exception:
                 log.exception("The sweep of %s failed", name)
             stopping.wait(seconds)
+
+    return in_background(name, loop)
+
+
+def dispatched(
+    name: str, seconds: float, due: Callable[[], Iterable[int]], run: Callable[[int, Event], None]
+) -> AbstractContextManager[None]:
+    """After each pause, `run` all that is `due`: each in a thread, so that a slow one delays nothing else."""
+
+    def loop(stopping: Event) -> None:
+        with closing(Tasks()) as threads:
+            while not stopping.wait(seconds):
+                try:
+                    for key in due():
+                        threads.submit(key, partial(run, key, stopping))
+                except SQLAlchemyError as error:
+                    log.error("The %s could not be read: %s", name, type(error).__name__)
 
     return in_background(name, loop)

@@ -12,9 +12,8 @@ from app.accounts.throttle import lock_accounts
 from app.accounts.users import create_user, tidy_full_name, user_named
 from app.errors import Conflict, NotFound
 from app.ledger.chain import installation_ledger
-from app.trials.members import set_role, team
+from app.trials.members import find_trial, set_role, team
 from app.trials.record import TrialRecord
-from app.trials.tables import Trial
 from app.work import Work
 
 
@@ -87,7 +86,7 @@ def recover(work: Work, name: str, *, admin: bool) -> str:
 
 def appoint_statistician(work: Work, *, code: str, name: str) -> None:
     """Only for a trial that has no active statistician left to do it."""
-    trial = work.session.scalar(select(Trial).where(Trial.code == code))
+    trial = find_trial(work, code)
     if trial is None:
         raise NotFound("There is no such trial.")
     record = TrialRecord(work, trial)

@@ -5,12 +5,13 @@ from typing import Annotated, Literal
 
 import typer
 
+from app.charts.decisions import dose_table
 from app.conduct.core.slots import is_drawn
-from app.conduct.figures import dose_table
 from app.imports.mapping import ColumnMapping
 from app.imports.patient_files import read_patients_argument
 from engine import Decision, Design, decide, load_design
 from engine.decision import Dose
+from engine.figures import Table
 from engine.loading import parse_json, read_file
 from engine.selection import shown_selection
 from engine.text_files import decode_text
@@ -72,6 +73,12 @@ def print_safely(text: str) -> None:
     print(text.encode(encoding, errors="backslashreplace").decode(encoding))
 
 
+def table_lines(table: Table) -> list[str]:
+    rows = [table.columns, *table.rows]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+
+
 def _summary(design: Design, decision: Decision) -> str:
     def named(dose: Dose) -> str:
         group = f" in {dose.group}" if dose.group and design.agents else ""
@@ -90,8 +97,5 @@ def _summary(design: Design, decision: Decision) -> str:
     lines += [f"ALERT: {alert.text}" for alert in decision.alerts]
     lines += ["", *(f"- {reason.text}" for reason in decision.reasons)]
     if decision.doses:
-        table = dose_table(design, decision)
-        rows = [table.columns, *table.rows]
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        lines += ["", *("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)]
+        lines += ["", *table_lines(dose_table(design, decision))]
     return "\n".join(lines)

@@ -8,9 +8,9 @@ import typer
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
-from app.cli.recommend_commands import print_safely
+from app.cli.recommend_commands import print_safely, table_lines
 from app.imports.patient_files import read_patients_argument
-from app.simulations.runner import open_workers
+from app.simulations.cluster import open_workers
 from app.simulations.settings import SimulationSettings
 from app.simulations.workers import Workers
 from engine import load_design, simulation
@@ -58,16 +58,12 @@ def simulate(
         return
     tables = [figure for figure in simulation.result_figures(result) if isinstance(figure, Table)]
     heading = ": ".join(filter(None, (result.design, result.scenario)))
-    print_safely("\n\n".join([heading, *map(_as_text, tables)]))
+    print_safely(
+        "\n\n".join([heading, *("\n".join([*table_lines(table), table.caption]) for table in tables)])
+    )
 
 
 def _cluster() -> AbstractContextManager[Workers | None]:
     if not os.environ.get("DOSEPATH_DASK_ADDRESS"):
         return nullcontext()
     return open_workers(SimulationSettings())
-
-
-def _as_text(table: Table) -> str:
-    rows = [table.columns, *table.rows]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join([*("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows), table.caption])

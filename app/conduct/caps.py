@@ -32,7 +32,8 @@ def set_cap(
         raise Conflict("The dose is not capped.")
     group = next(iter(design.group_names), None)
     cap = None if given is None else Slot(Slot.checked(design, {**given, "group": group}).dose)
-    loosens = present and present.dose and not (cap and cap.not_above(Slot(**present.dose)))
+    before = present.slot if present else None
+    loosens = before and not (cap and cap.not_above(before))
     if present and loosens and present.author != record.work.actor.name and not record.may(Permission.SIGN):
         raise Forbidden(f"Only an investigator may raise or lift the cap that {present.author} signed.")
     reason = free_text("reason", reason, required="Say why the cap is set or lifted.")
@@ -41,7 +42,7 @@ def set_cap(
     record.append(
         "dose.capped" if cap else "dose.cap_lifted",
         row=row,
-        old={"cap": Slot(**present.dose).label(design)} if present and present.dose else None,
+        old={"cap": before.label(design)} if before else None,
         new={"cap": cap.label(design)} if cap else None,
         reason_digest=row.reason_digest,
     )

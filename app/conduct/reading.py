@@ -7,6 +7,7 @@ from typing import Any
 
 from sqlalchemy import case, select
 
+from app.clock import written_date
 from app.conduct.core import events
 from app.conduct.core.conduct import Conduct, conduct
 from app.conduct.core.slots import Slot, stored_slots
@@ -52,10 +53,7 @@ def read_events(record: TrialRecord) -> tuple[Design, list[events.Event]]:
         *map(patient_event, record.rows(PatientVersion)),
         *map(_refused, record.rows(DltRefusal)),
         *map(_signed, record.rows(DoseDecision)),
-        *(
-            events.Cap(row.seq, row.at.date(), Slot(**row.dose) if row.dose else None)
-            for row in record.rows(DoseCap)
-        ),
+        *(events.Cap(row.seq, row.at.date(), row.slot) for row in record.rows(DoseCap)),
         *(events.Backfill(row.seq, row.at.date(), row.slot) for row in record.rows(BackfillOpening)),
         *(
             events.Reserved(row.seq, row.at.date(), row.patient_id, None if row.released else row.slot)
@@ -101,7 +99,7 @@ def patient_event(row: PatientVersion) -> events.Patient:
 
 def _refused(row: DltRefusal) -> events.RefusedDlt:
     day = row.sent.get("dlt_day")
-    when = f" on {date.fromisoformat(row.sent['dlt_on']):%d %b %Y}" if "dlt_on" in row.sent else ""
+    when = f" on {written_date(row.sent['dlt_on'])}" if "dlt_on" in row.sent else ""
     sent = f"A DLT{when if day is None else f' on day {amount(day)}'}"
     sent = "A grade 5 toxicity" if row.sent.get("death") else sent
     return events.RefusedDlt(row.seq, row.at.date(), row.patient_id, sent, row.kept)

@@ -6,6 +6,7 @@ Pages, the API, reports and messages all read this, so they cannot disagree.
 from collections.abc import Sequence
 from typing import Literal
 
+from app.charts.decisions import decision_figures
 from app.conduct.concealment import ShownDecision, is_revealed, shown_decision
 from app.conduct.core.allocation import Booking
 from app.conduct.core.holds import Hold
@@ -18,6 +19,7 @@ from app.trials.record import TrialRecord
 from engine import Decision
 from engine.admission import read_history
 from engine.caching import cached_property
+from engine.figures import Figure
 from engine.history import History
 
 FitStatus = Literal["current", "computing", "failed"]
@@ -57,6 +59,10 @@ class Standing:
     @cached_property
     def history(self) -> History:
         return read_history(self.design, engine_patients(self.patients))
+
+    @property
+    def figures(self) -> list[Figure]:
+        return decision_figures(self.design, self.history, self.decision) if self.decision else []
 
     @property
     def evaluable(self) -> int:

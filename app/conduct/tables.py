@@ -65,6 +65,10 @@ class DoseCap(Recorded):
     dose: Mapped[dict[str, Any] | None]
     reason_digest: Mapped[str | None]
 
+    @property
+    def slot(self) -> Slot | None:
+        return Slot(**self.dose) if self.dose else None
+
 
 class BackfillOpening(Recorded):
     """Slots at a cleared dose. A later row for the same dose and group replaces it."""

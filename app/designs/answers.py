@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import Self
 
+from app.charts.decisions import decision_figures, dose_table
 from app.conduct.concealment import ShownDecision, advice_in_words, concealed
 from app.conduct.core.slots import Slot, advice
-from app.conduct.figures import decision_figures, dose_table
 from app.conduct.standing import Standing
 from engine import Design
 from engine.admission import Patients, read_history

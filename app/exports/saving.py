@@ -6,16 +6,14 @@ from functools import partial
 from pathlib import Path
 from typing import get_args
 
-from sqlalchemy import select
-
 from app.conduct.refits import settled
 from app.downloads.download import Download, log_export
 from app.errors import NotFound
 from app.exports.datasets import Dataset, Format, export_dataset
 from app.exports.transfer import export_archive
 from app.reports.issuing import FIT_WAIT_SECONDS, Report, issue_report
+from app.trials.members import find_trial
 from app.trials.record import TrialRecord
-from app.trials.tables import Trial
 from app.work import Actor, Installation
 from engine import InputError
 from engine.spec import unknown_name
@@ -37,7 +35,7 @@ def save_export(installation: Installation, actor: Actor, *, code: str, what: st
     if output.exists():
         raise InputError("output", f"{output} exists already, and is left as it is.")
     with installation.reading(actor) as work:
-        trial = work.session.scalar(select(Trial).where(Trial.code == code))
+        trial = find_trial(work, code)
         if trial is None:
             raise NotFound(f"There is no trial with the code {code}.")
         record = settled(TrialRecord(work, trial), FIT_WAIT_SECONDS)

@@ -16,7 +16,7 @@ from app.notifications.outbox import enqueue
 from app.notifications.settings import NotificationSettings
 from app.notifications.tables import Destination, Event, Kind, Message, State
 from app.notifications.webhooks import new_secret
-from app.trials.members import TRIAL_CODE
+from app.trials.members import find_trial
 from app.trials.tables import Trial
 from app.work import Work
 from engine import InputError
@@ -60,9 +60,7 @@ def _check_address(kind: Kind, address: str, settings: NotificationSettings) -> 
 
 
 def _trial(work: Work, code: str) -> Trial:
-    found = (
-        work.session.scalar(select(Trial).where(Trial.code == code)) if TRIAL_CODE.fullmatch(code) else None
-    )
+    found = find_trial(work, code)
     if found is None:
         raise InputError("trial", "There is no trial with that code.")
     return found

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import engine
+from app.charts.decisions import course_charts, decision_figures, dose_table
 from app.charts.swimmer import draw_swimmer
-from app.clock import written_time
+from app.clock import written_date, written_time
 from app.conduct.concealment import advice_in_words, is_revealed
 from app.conduct.core.slots import Slot
 from app.conduct.deviations import deviations
-from app.conduct.figures import course_charts, decision_figures, dose_table
 from app.conduct.headline import DoseLine, Headline, headline, proposal
 from app.conduct.signatures import signature_on
 from app.conduct.standing import Standing
@@ -223,7 +223,7 @@ def departures(standing: Standing) -> Blocks:
     if late := overdue_in(standing.record):
         yield heading("Overdue assessments", 2)
         yield table(
-            ["Patient", "Outcome", "Due"], [[o.patient_id, o.outcome, f"{o.due_on:%d %b %Y}"] for o in late]
+            ["Patient", "Outcome", "Due"], [[o.patient_id, o.outcome, written_date(o.due_on)] for o in late]
         )
 
 

@@ -6,7 +6,8 @@ from concurrent.futures import Future
 from threading import Lock
 from typing import Any, TypeVar
 
-from app.simulations.workers import Workers, WorkersUnavailable
+from app.simulations.settings import SimulationSettings
+from app.simulations.workers import LocalWorkers, Workers, WorkersUnavailable
 from engine import __version__
 
 Outcome = TypeVar("Outcome")
@@ -80,3 +81,9 @@ class Cluster(Workers):
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
         """The scheduler drops the chunks of a client that has left."""
         self._client.close(timeout=self._timeout)
+
+
+def open_workers(settings: SimulationSettings) -> Workers:
+    if settings.dask_address:
+        return Cluster(settings.dask_address, settings.dask_timeout_seconds)
+    return LocalWorkers(settings.simulation_workers, settings.simulation_niceness)

@@ -13,11 +13,11 @@ from threading import Event
 from sqlalchemy.exc import SQLAlchemyError
 
 from app.simulations.batches import TallyBatch, run_batch
-from app.simulations.cluster import Cluster
+from app.simulations.cluster import open_workers
 from app.simulations.leases import Lease, LeaseLost, claim, next_due
 from app.simulations.settings import SimulationSettings
 from app.simulations.tables import State
-from app.simulations.workers import LocalWorkers, Workers, WorkersUnavailable
+from app.simulations.workers import Workers, WorkersUnavailable
 from app.work import Installation
 from engine.simulation import Chunk, Simulation, SimulationResult, Tally
 
@@ -28,12 +28,6 @@ _BATCHES_AHEAD = 3
 _REST = 4
 # Times in a row that the workers may be lost without finishing a chunk.
 _TRIES = 3
-
-
-def open_workers(settings: SimulationSettings) -> Workers:
-    if settings.dask_address:
-        return Cluster(settings.dask_address, settings.dask_timeout_seconds)
-    return LocalWorkers(settings.simulation_workers, settings.simulation_niceness)
 
 
 class _Turn:

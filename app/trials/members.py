@@ -36,6 +36,19 @@ def _memberships_query(user_name: str, only_trial_id: int | None) -> Select[Any,
     return query if only_trial_id is None else query.where(Trial.id == only_trial_id)
 
 
+def find_trial(work: Work, code: str) -> Trial | None:
+    """Whoever the actor is: for an administrator or the operator."""
+    return (
+        work.session.scalar(select(Trial).where(Trial.code == code)) if TRIAL_CODE.fullmatch(code) else None
+    )
+
+
+def trial_by_code(work: Work, code: str) -> Trial:
+    if trial := find_trial(work, code):
+        return trial
+    raise NotFound("There is no trial with that code.")
+
+
 def open_trial(work: Work, code: str) -> TrialRecord:
     """The trial as the actor may see it. To a non-member it does not exist."""
     query = _memberships(work).where(Trial.code == code)
@@ -80,12 +93,3 @@ def set_role(record: TrialRecord, *, name: str, role: str | None) -> None:
         old={"role": before.get(name)},
         new={"role": role},
     )
-
-
-def trial_by_code(work: Work, code: str) -> Trial:
-    found = (
-        work.session.scalar(select(Trial).where(Trial.code == code)) if TRIAL_CODE.fullmatch(code) else None
-    )
-    if found is None:
-        raise NotFound("There is no trial with that code.")
-    return found

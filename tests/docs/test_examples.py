@@ -13,8 +13,8 @@ from tests.docs.manual import ROOT, code, each_page
 
 TESTED_ELSEWHERE = {
     "docs/adding-a-design.md": "tests/docs/test_adding_a_design.py",
-    "docs/api.md": "tests/app/patients/test_mock_edc.py",
-    "docs/audit.md": "tests/app/audit/test_hashing.py",
+    "docs/api.md": "tests/app/recording/test_mock_edc.py",
+    "docs/audit.md": "tests/app/ledger/test_hashing.py",
 }
 # By a key that only that kind of document has. Any other, such as a line of the log, need only parse.
 READERS = {

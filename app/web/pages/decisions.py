@@ -4,9 +4,9 @@ from typing import Any, cast, get_args
 
 from fastapi import Request, Response
 
+from app.charts.decisions import dose_table
 from app.conduct import decisions
 from app.conduct.core.slots import Course
-from app.conduct.figures import dose_table, trial_figures
 from app.conduct.headline import recommended
 from app.conduct.refits import settled
 from app.conduct.standing import Standing
@@ -43,7 +43,7 @@ def _page(request: Request, record: TrialRecord, form: Form) -> Response:
         refusal=decisions.why_not_to_sign(standing),
         ticks=hold_ticks(standing),
         slots=slots,
-        figures=trial_figures(standing)[:1],
+        figures=standing.figures[:1],
         dose_table=dose_table(standing.design, decision) if decision and decision.doses else None,
     )
 

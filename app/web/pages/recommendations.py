@@ -4,10 +4,10 @@ from typing import Annotated
 
 from fastapi import Query, Request, Response
 
+from app.charts.decisions import decision_figures, dose_table
 from app.conduct.concealment import advice_in_words, is_revealed, shown_decision
 from app.conduct.core.slots import advice
 from app.conduct.currency import current_recommendation
-from app.conduct.figures import decision_figures, dose_table
 from app.conduct.history import design_behind, find_recommendation, recommendations
 from app.conduct.tables import Recommendation
 from app.conduct.views import signed_decisions

@@ -6,8 +6,8 @@ from fastapi import Query, Request, Response
 from markupsafe import Markup
 
 from app import clock
+from app.charts.decisions import course_charts, dose_table
 from app.conduct.deviations import deviations
-from app.conduct.figures import course_charts, dose_table, trial_figures
 from app.conduct.headline import headline, proposal
 from app.conduct.listing import standings
 from app.conduct.refits import needs_refit
@@ -65,7 +65,7 @@ def _standing_html(record: TrialRecord) -> bytes:
         slots=SlotsOut.of(standing),
         attention=attention(standing),
         deviations=sum(len(deviations(record, row)) for row in standing.patients),
-        figures=trial_figures(standing),
+        figures=standing.figures,
         dose_table=dose_table(design, decision) if decision and decision.doses else None,
         course_charts=list(course_charts(design, standing.history)),
     )

@@ -3,7 +3,7 @@ from datetime import timedelta
 import pytest
 
 from app import clock
-from tests.app.patients.screens import Screen
+from tests.app.recording.screens import Screen
 from tests.people import ok
 
 pytestmark = pytest.mark.sqlite_only

@@ -1,8 +1,7 @@
-"""The figures of a trial, for its page and its reports."""
+"""The figures and the table of a decision, and the course of a trial, for pages and reports."""
 
 from collections.abc import Iterator, Sequence
 
-from app.conduct.standing import Standing
 from engine import Decision, Design
 from engine.decision import DoseSummary, RateSummary
 from engine.designs.plots import level_axis
@@ -19,11 +18,6 @@ def decision_figures(design: Design, history: History, decision: Decision) -> li
         entry for entry in decision.next if entry.dose is not None or (not design.agents and entry.group)
     ]
     return design.figures(history, decision.model_copy(update={"next": known}))
-
-
-def trial_figures(standing: Standing) -> list[Figure]:
-    design, decision = standing.design, standing.decision
-    return decision_figures(design, standing.history, decision) if decision else []
 
 
 def _estimate(rate: RateSummary) -> str:

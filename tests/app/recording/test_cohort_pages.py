@@ -3,7 +3,7 @@ import pytest
 from app.recording.form_fields import fields_for
 from engine import load_design
 from engine.designs.registry import example
-from tests.app.patients.screens import Screen
+from tests.app.recording.screens import Screen
 from tests.people import LEVY_DESIGN, PASSWORD, ok
 from tests.servers import ROOT
 
