@@ -49,7 +49,7 @@ def main() -> int:
     for patients in (ON_LEVELS, parse_outcomes("1NNN 2TTT 1NNN 1NNN"), parse_outcomes(ended)):
         work = partial(decide, crm, patients)
         name = f"crm refit of {len(patients)} patients, alerts: {len(work().alerts)}"
-        met.append(report(name, ratio(work, 1000, deciding, "alerts_on_ruling"), _MOST, "x"))
+        met.append(report(name, ratio(work, 1000, deciding, "alerts_on_verdict"), _MOST, "x"))
     for row in ROWS:
         run = partial(simulate, row.design, row.scenarios[0], _TRIALS.get(row.name, 200))
         met.append(report(f"{row.name} simulation", ratio(run, 5, Referee, "alerts"), _MOST, "x"))

@@ -12,13 +12,13 @@ from scipy import special, stats
 from benchmarks.timing import report
 from engine.arrays import Floats
 from engine.posterior import mcmc_models as rows
-from engine.posterior.mcmc import Coefficient, Hierarchy, Plan, Spread, sample
+from engine.posterior.mcmc import ChainLengths, Coefficient, Hierarchy, Spread, sample
 from engine.posterior.mcmc_moves import CHAINS
 
 GROUPS, LEVELS = 3, 3
 SKELETON = np.array([0.1, 0.2, 0.35])
 # One draw a chain: the chains are independent once warmed up, as the ranks must be.
-PLAN = Plan((20, 30, 10), stride=4, first=8, most=8)
+PLAN = ChainLengths((20, 30, 10), stride=4, first=8, most=8)
 
 
 def _shared(means: list[float], sd: float, spread: Spread) -> tuple[Coefficient, ...]:

@@ -106,8 +106,11 @@ def differences(variant: Variant) -> Iterator[bool]:
     """For decision after decision, whether the live one differs. Each population's next dose is a decision."""
     design = load_design(as_published(variant.kind) | variant.changes)
     for history, quick, seed in decisions(design, variant.scenario):
-        _, (live, selected), _ = rule_on(design, history, seed)
-        ours, theirs = [*quick.next, *quick.selected], [*live.next, *selected * (live.action == "complete")]
+        _, live, _ = rule_on(design, history, seed)
+        ours, theirs = (
+            [*quick.next, *quick.selected],
+            [*live.next, *(live.selected if live.action == "complete" else ())],
+        )
         ends_alike = bool(quick.ending) == (live.action in ("stop", "complete"))
         for group in range(len(design.group_names)) if design.agents and design.group_names else [None]:
             own = ([p for p in places if group in (None, p.group)] for places in (ours, theirs))

@@ -1,18 +1,15 @@
 """From a design and its patients to a decision."""
 
 from collections.abc import Iterator
-from typing import Any
 
 from engine.admission import Patients, read_history
 from engine.decision import Accuracy, Assignment, Decision, Dose, Reason
 from engine.designs.base import Design
 from engine.history import History
 from engine.posterior.fit import Effort, Fit
-from engine.review import Doubts, Place, Review, Verdict
-from engine.rules.alerts import alerts_on_ruling
+from engine.review import Doubts, Review, Verdict
+from engine.rules.alerts import alerts_on_verdict
 from engine.selection import explain_selection
-
-Ruling = tuple[Verdict, list[Place]]
 
 
 def decide(design: Design, patients: Patients, seed: int = 0) -> Decision:
@@ -21,16 +18,16 @@ def decide(design: Design, patients: Patients, seed: int = 0) -> Decision:
 
 
 def decide_on(design: Design, history: History, seed: int = 0) -> Decision:
-    return _written_out(*rule_on(design, history, seed))
+    return _written_out(design, *rule_on(design, history, seed))
 
 
-def _written_out(review: Review[Fit], ruling: Ruling, close_call: bool = False) -> Decision:
-    design, history, (verdict, selected) = review.design, review.history, ruling
+def _written_out(design: Design, review: Review[Fit], verdict: Verdict, close_call: bool = False) -> Decision:
+    history, selected = review.history, verdict.selected
     if close_call:
         review.note("close_call", "This is a close call: a deciding comparison lies within numerical error.")
     doses = design.summarise(review)
     if verdict.action == "complete":
-        explain_selection(review, selected, doses)
+        explain_selection(design, review, selected, doses)
     return Decision(
         action=verdict.action,
         next=[
@@ -43,7 +40,7 @@ def _written_out(review: Review[Fit], ruling: Ruling, close_call: bool = False) 
         ],
         selected=[Dose(**design.public_dose(place)) for place in selected],
         reasons=[Reason(rule=rule, text=text) for rule, text in review.reasons],
-        alerts=alerts_on_ruling(design, history, verdict, selected),
+        alerts=alerts_on_verdict(design, history, verdict),
         doses=doses,
         parameters=review.fit.parameters(),
         details=design.details(review),
@@ -51,25 +48,25 @@ def _written_out(review: Review[Fit], ruling: Ruling, close_call: bool = False) 
     )
 
 
-def rule_on(design: Design, history: History, seed: int = 0) -> tuple[Review[Fit], Ruling, bool]:
+def rule_on(design: Design, history: History, seed: int = 0) -> tuple[Review[Fit], Verdict, bool]:
     """The verdict and selection at live accuracy, and whether they are a close call even after refining."""
     for effort in (Effort.STANDARD, Effort.REFINED):
         review = Review[Fit](design, history, effort, seed)
-        ruling = _apply_rules(review)
-        close_call = _hinges_on_error(review, ruling)
+        verdict = _apply_rules(design, review)
+        close_call = _hinges_on_error(design, review, verdict)
         if not close_call:
             break
-    return review, ruling, close_call
+    return review, verdict, close_call
 
 
-def _apply_rules(review: Review[Any]) -> Ruling:
-    verdict = review.design.judge(review)
-    return verdict, [] if verdict.action == "stop" else review.design.final_doses(review)
+def _apply_rules(design: Design, review: Review[Fit]) -> Verdict:
+    verdict = design.judge(review)
+    return verdict if verdict.action == "stop" else verdict._replace(selected=design.final_doses(review))
 
 
-def _hinges_on_error(review: Review[Fit], ruling: Ruling) -> bool:
-    """Whether reversing any one comparison that fell within numerical error changes the ruling."""
-    return any(_apply_rules(_rerun(review, doubts)) != ruling for doubts in _reversals(review))
+def _hinges_on_error(design: Design, review: Review[Fit], verdict: Verdict) -> bool:
+    """Whether reversing any one comparison that fell within numerical error changes the verdict."""
+    return any(_apply_rules(design, _rerun(review, doubts)) != verdict for doubts in _reversals(review))
 
 
 def _reversals(review: Review[Fit]) -> list[Doubts]:
@@ -85,9 +82,9 @@ def _rerun(review: Review[Fit], doubts: Doubts) -> Review[Fit]:
 def decisions_within_error(design: Design, history: History, seed: int) -> Iterator[Decision]:
     """The decision before any refining, then each that the numerical error of its fit could have made it."""
     review = Review[Fit](design, history, Effort.STANDARD, seed)
-    yield _written_out(review, _apply_rules(review))
+    yield _written_out(design, review, _apply_rules(design, review))
     # Both this fit's chances and the other's are uncertain.
     shifts = [Doubts(draw_shift=sign * 2 * review.fit.error) for sign in (-1, 1)]
     for doubts in _reversals(review) + shifts:
         rerun = _rerun(review, doubts)
-        yield _written_out(rerun, _apply_rules(rerun))
+        yield _written_out(design, rerun, _apply_rules(design, rerun))

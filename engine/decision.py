@@ -29,6 +29,10 @@ class Dose(Result):
     group: str | None = None
 
 
+def amounts_of(dose: Dose) -> tuple[float, ...]:
+    return () if dose.dose is None else tuple(dose.dose) if isinstance(dose.dose, list) else (dose.dose,)
+
+
 class Assignment(Dose):
     patients: int
     probabilities: list[float] | None = Field(None, exclude_if=_absent)

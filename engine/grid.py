@@ -1,13 +1,41 @@
-"""The doses of a design as numbered cells, and how they are ordered."""
+"""The dose space: a design's doses as numbered cells, with their order, names and amounts."""
 
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from itertools import product
-from operator import add
+from math import isclose
+from operator import add, le
 from typing import Literal
 
 from engine.agents import Agent
 
 Move = Literal["escalate", "stay", "deescalate", "switch"]
+# Of each drug, in its own unit.
+Amounts = tuple[float, ...]
+
+# Numbers this close are equal.
+TIE = 1e-9
+# A dose on a range is shown to four figures, and may be given as shown.
+AS_SHOWN = 1e-3
+
+
+def same_dose(first: Sequence[float], second: Sequence[float], within: float = AS_SHOWN) -> bool:
+    return all(isclose(a, b, rel_tol=within) for a, b in zip(first, second, strict=True))
+
+
+def not_above(dose: Sequence[float], other: Sequence[float], within: float = AS_SHOWN) -> bool:
+    """No drug is higher, or it is the same dose."""
+    return same_dose(dose, other, within) or all(map(le, dose, other))
+
+
+@lru_cache(maxsize=4096)
+def as_written(amounts: Amounts) -> Amounts:
+    """Without binary noise, so that amounts that are written alike are equal."""
+    return tuple(float(f"{amount:.10g}") for amount in amounts)
+
+
+def replaced(amounts: Amounts, agent: int, amount: float) -> Amounts:
+    return (*amounts[:agent], amount, *amounts[agent + 1 :])
 
 
 def move_between(before: Sequence[float], after: Sequence[float]) -> Move:
@@ -37,11 +65,12 @@ class Grid:
         ladders = [a.doses if self.discrete and a.doses else a.bounds[:1] for a in agents]
         self.shape = tuple(map(len, ladders))
         self.levels: list[tuple[int, ...]] = list(path or product(*map(range, self.shape)))
-        self.amounts: list[tuple[float, ...]] = [
+        self.amounts: list[Amounts] = [
             tuple(ladder[level] for ladder, level in zip(ladders, levels, strict=True))
             for levels in self.levels
         ]
         self.labels = [dose_label(agents, amounts) for amounts in self.amounts]
+        self.cell_of = {amounts: cell for cell, amounts in enumerate(self.amounts)}
         self.is_list = len(agents) == 1 or bool(path)
         self.size = len(self.levels)
         self.cells = range(self.size)
@@ -58,6 +87,9 @@ class Grid:
     @staticmethod
     def _levels_up(before: Sequence[int], after: Sequence[int]) -> int:
         return sum(max(new - old, 0) for old, new in zip(before, after, strict=True))
+
+    def label(self, amounts: Sequence[float]) -> str:
+        return dose_label(self.agents, amounts)
 
     def cell_at(self, *levels: int) -> int | None:
         return self._cell_at.get(levels)

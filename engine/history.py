@@ -106,6 +106,13 @@ class History:
         """Patients there with a DLT outcome."""
         return self.treated[cell] - self.pending[cell]
 
+    def by_dose(self) -> dict[tuple[float, ...], list[Patient]]:
+        """The evaluable patients by the amounts that they had, for doses that are not cells."""
+        given: dict[tuple[float, ...], list[Patient]] = {}
+        for patient in self.patients:
+            given.setdefault(patient.amounts, []).append(patient)
+        return given
+
     def of(self, patients: Iterable[Patient]) -> "History":
         """Another history of the same design."""
         return History(len(self.treated), self.cohort_size, patients, self.cohorts_share_dose)

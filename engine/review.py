@@ -3,21 +3,20 @@
 from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from itertools import accumulate
-from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar
+from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
 from engine.caching import cached_property
 from engine.decision import Action
+from engine.grid import TIE as TIE
+from engine.grid import Amounts, Grid
 from engine.history import History
+from engine.limits import Limit, Objection
 from engine.posterior.fit import Effort, Fit
 
-if TYPE_CHECKING:
-    from engine.designs.base import Design
-
-TIE = 1e-9
-
 F_co = TypeVar("F_co", bound=Fit, covariant=True)
+T = TypeVar("T")
 
 
 class Place(NamedTuple):
@@ -26,13 +25,44 @@ class Place(NamedTuple):
     cell: int
     patients: int = 0
     group: int = 0
-    amounts: tuple[float, ...] | None = None
+    amounts: Amounts | None = None
     probabilities: Sequence[float] | None = None
 
 
 class Verdict(NamedTuple):
+    """A decision by cell, before it is written out. `selected` is filled in by those who need it."""
+
     action: Action
     next: Sequence[Place] = ()
+    selected: Sequence[Place] = ()
+
+
+class Settings(Protocol):
+    """What the shared rules read of a design, which imports them and so cannot be imported here."""
+
+    @property
+    def grid(self) -> Grid: ...
+    @property
+    def target(self) -> float: ...
+    @property
+    def target_interval(self) -> tuple[float, float] | None: ...
+    @property
+    def start_cell(self) -> int: ...
+    @property
+    def cohort_size(self) -> int: ...
+    @property
+    def max_patients(self) -> int | None: ...
+    @property
+    def group_names(self) -> tuple[str, ...]: ...
+    @property
+    def response_window(self) -> float | None: ...
+    @property
+    def goes_on_while_pending(self) -> bool: ...
+    @property
+    def limits(self) -> Sequence[Limit]: ...
+    def places_left(self, history: History) -> int: ...
+    def fit(self, history: History, effort: Effort) -> Any: ...
+    def exclusions(self, review: "Review[Any]") -> dict[int, Objection]: ...
 
 
 class Doubts:
@@ -58,7 +88,7 @@ class Review(Generic[F_co]):
 
     def __init__(
         self,
-        design: "Design",
+        design: Settings,
         history: History,
         effort: Effort = Effort.STANDARD,
         seed: int = 0,
@@ -71,7 +101,8 @@ class Review(Generic[F_co]):
         self.doubts = doubts or Doubts()
         # A simulation reads neither the reasons' texts nor whether a call was close.
         self.explains = effort is not Effort.QUICK
-        self.reasons: list[tuple[str, str]] = []
+        self.reasons: list[Objection] = []
+        self._kept: dict[object, Any] = {}
 
     @cached_property
     def fit(self) -> F_co:
@@ -79,13 +110,26 @@ class Review(Generic[F_co]):
         return fit
 
     @cached_property
-    def excluded(self) -> dict[int, tuple[str, str]]:
+    def excluded(self) -> dict[int, Objection]:
         """The rule and the reason for each inadmissible cell."""
         return self.design.exclusions(self)
 
     def supposing(self, history: History) -> "Review[F_co]":
         """The same rules on other data. Its reasons are kept apart."""
         return Review(self.design, history, self.effort, self.seed, self.doubts)
+
+    def aside(self) -> "Review[F_co]":
+        """The same data and fit, with its reasons kept apart."""
+        aside = self.supposing(self.history)
+        aside.fit = self.fit
+        return aside
+
+    def kept(self, kind: type[T], *arguments: object) -> T:
+        """Made once a review, so that each of its comparisons is counted once among the doubts."""
+        if kind not in self._kept:
+            self._kept[kind] = kind(*arguments)
+        kept: T = self._kept[kind]
+        return kept
 
     def note(self, rule: str, text: str | Callable[[], str]) -> None:
         """A text given as a function is written only if someone will read it."""

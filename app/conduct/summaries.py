@@ -9,7 +9,8 @@ import engine.decision
 from app.conduct.core.events import Advice, Alert
 from app.conduct.core.slots import Slot, advice, possible_doses, stored_slots
 from engine import Design
-from engine.decision import Decision, Dose, DoseSummary
+from engine.decision import Decision, Dose
+from engine.rules.backfill import tolerated
 
 
 def unchecked(stored: Mapping[str, Any]) -> Decision:
@@ -38,20 +39,6 @@ def _doses(pairs: Iterable[list[Any]]) -> list[Slot]:
     return [Slot(dose, group) for dose, group in pairs]
 
 
-def _tolerated(design: Design, decision: Decision) -> list[DoseSummary]:
-    tried = [dose for dose in decision.doses if dose.n > dose.pending]
-    high = [dose for dose in tried if dose.dlts / (dose.n - dose.pending) >= design.target]
-    # One DLT at a lower dose may be chance, as the higher one has since been tolerated.
-    toxic = _doses(_pairs(dose for dose in high if dose.dlts > 1))
-    return [
-        dose
-        for dose in tried
-        if dose.admissible
-        and dose not in high
-        and not any(lower.not_above(Slot(dose.dose, dose.group)) for lower in toxic)
-    ]
-
-
 def last_treated(patients: Iterable[Mapping[str, Any]]) -> list[str]:
     """Of the engine's input."""
     escalating = (p for p in patients if p.get("evaluable", True) and not p.get("backfill"))
@@ -69,7 +56,7 @@ def summary(design: Design, decision: Decision) -> dict[str, Any]:
         "slots": [slot.to_dict() for slot in slots],
         "reach": _pairs(reach(decision)),
         "inadmissible": _pairs(dose for dose in decision.doses if not dose.admissible),
-        "tolerated": _pairs(_tolerated(design, decision)),
+        "tolerated": _pairs(tolerated(decision.doses, design.target)),
         "alerts": [alert_summary(alert) for alert in decision.alerts],
     }
 

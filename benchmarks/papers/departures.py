@@ -13,27 +13,28 @@ from engine.designs.base import Design
 from engine.designs.combination.copula import ComboCopula
 from engine.designs.combination.i2d import ComboI2d
 from engine.designs.combination.logistic import ComboLogistic
-from engine.designs.combination.moves import next_on_path
 from engine.designs.combination.surface import SurfaceDesign
 from engine.designs.combination.up_down import ComboUpDown
 from engine.designs.efficacy.arm import Arm
 from engine.designs.efficacy.mta_plateau import MtaPlateau
 from engine.designs.efficacy.vaccine_model import VaccineFit
 from engine.designs.efficacy.vaccine_schedules import VaccineSchedules
-from engine.designs.efficacy.vaccine_stages import Plan
+from engine.designs.efficacy.vaccine_stages import SecondStage
 from engine.designs.single.crm import Crm
 from engine.history import History
 from engine.posterior.fit import RateFit
 from engine.posterior.importance_rates import Constraint
-from engine.review import TIE, Review, Verdict
+from engine.review import TIE, Place, Review
+from engine.rules.course import AnyCourse
 from engine.rules.safety import Limits
+from engine.rules.stopping import CompletionRule, Recommender
 from engine.spec import unchecked_copy
 
 
 def _closest_after_startup(design: SurfaceDesign, review: Review[RateFit]) -> int | None:
     """The tried combination closest to the target, if the last cohort ended the start-up."""
     history = review.history
-    if next_on_path(review.supposing(history.without_last_cohort()), design.startup) != history.current:
+    if design.start_up.next_cell(review.supposing(history.without_last_cohort())) != history.current:
         return None
     return review.closest(history.tried, review.fit.estimates)
 
@@ -70,7 +71,7 @@ class CutPriors(ComboLogistic):
 class AbsoluteCap(ComboUpDown):
     """Never returns to the lowest level of B once that has had its share, however toxic the next one looks."""
 
-    def _off_lowest_row(self, review: Review[RateFit], limits: Limits, cell: int) -> int:
+    def revise(self, review: Review[RateFit], cell: int) -> int:
         (column, row), rows = self.grid.levels[cell], self.grid.shape[1]
         if row or sum(review.history.treated[::rows]) < self.max_patients / rows:
             return cell
@@ -107,22 +108,33 @@ class PowerFromFewDraws(VaccineSchedules):
         """Its plans hold the power at every size."""
         return unchecked_copy(VaccineSchedules.read(self.to_dict()), power=2.0)
 
-    def _plan(self, review: Review[VaccineFit]) -> Plan | None:
+    def _plan(self, review: Review[VaccineFit]) -> SecondStage | None:
         if not (exact := self._never_enough._plan(review)):
             return None
         powers = tuple((review.generator(0, 1).binomial(100, exact.powers) / 100).tolist())
         enough = (more for more, power in enumerate(powers, 1) if power >= self.power - TIE)
-        return Plan(exact.pair, powers, next(enough, None))
+        return SecondStage(exact.pair, powers, next(enough, None))
+
+
+class _DosesAgree(CompletionRule):
+    rule: str = "doses_agree"
+
+    def fires(self, course: AnyCourse, place: Place, recommend: Recommender) -> str | None:
+        history, (now, cell) = course.history, course.rates(place)
+        then, _ = course.supposing(history.without_last_cohort()).rates(place)
+        moved = abs(now.estimates[cell] - then.estimates[history.current])
+        return self.describe() if len(history.patients) > 1 and moved < 0.005 else None
+
+    def describe(self) -> str:
+        return "The last two doses chosen had nearly the same estimate."
 
 
 class LastTwoDosesAgree(Crm):
     """Ends once the last two doses chosen had nearly the same estimate, from the second patient on."""
 
-    def completion(self, review: Review[RateFit], cell: int) -> Verdict | None:
-        history = review.history
-        then = review.supposing(history.without_last_cohort()).fit.estimates[history.current]
-        settled = len(history.patients) > 1 and abs(review.fit.estimates[cell] - then) < 0.005
-        return Verdict("complete") if settled else None
+    @cached_property
+    def completion_rules(self) -> list[CompletionRule]:
+        return [_DosesAgree()]
 
 
 DEPARTURES: dict[str, type[Design]] = {

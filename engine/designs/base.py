@@ -13,10 +13,15 @@ from engine.errors import InputError
 from engine.figures import Figure
 from engine.grid import Grid, dose_label
 from engine.history import History
+from engine.limits import Limit, Objection
 from engine.patients import Outcome, Patient
 from engine.posterior.fit import Effort
 from engine.review import Place, Review, Verdict
-from engine.rules.safety import Objection, Safety
+from engine.rules import pipeline
+from engine.rules.course import AnyCourse
+from engine.rules.gates import safety_gate, sample_size_gate
+from engine.rules.safety import Safety
+from engine.rules.start_up import StartUp
 from engine.rules.stopping import CompletionRule, LowestTooToxic, Rule, StoppingRule, TargetProbability
 from engine.spec import Count, Name, NonNegative, Positive, Probability, Spec
 from engine.wording import amount, counted, listed, percent
@@ -221,6 +226,14 @@ class Design(Spec):
 
     # Its rules
 
+    @property
+    def start_up(self) -> StartUp[Any] | None:
+        return None
+
+    @cached_property
+    def limits(self) -> tuple[Limit, ...]:
+        return self.safety.limits(self.target)
+
     @cached_property
     def safety_rules(self) -> list[LowestTooToxic]:
         """The stopping rules that end the trial with no dose selected."""
@@ -239,9 +252,20 @@ class Design(Spec):
         """The inadmissible cells; rules read them as `review.excluded`."""
         return {}
 
-    @abstractmethod
+    def stop(self, review: Review[Any]) -> Verdict | None:
+        """Stop if no dose is safe, or wait if pending outcomes decide that."""
+        return safety_gate(review, self.safety_rules, self.safety.count_limit)
+
+    def at_full_size(self, review: Review[Any]) -> Verdict | None:
+        return sample_size_gate(review)
+
+    def courses(self, review: Review[Any]) -> Sequence[AnyCourse]:
+        """The family's steps: for the trial, or for each group that is open and has doses of its own."""
+        raise NotImplementedError(f"{type(self).__name__} must say what its courses are.")
+
     def judge(self, review: Review[Any]) -> Verdict:
-        """What to do next. Simulation calls this after every cohort, so it asks the fit only what it needs."""
+        """What to do next. Simulation calls this after every cohort, so a step asks the fit only what it needs."""
+        return pipeline.judge(self, review)
 
     @abstractmethod
     def select(self, review: Review[Any]) -> list[Place]:
@@ -307,7 +331,7 @@ class Design(Spec):
         paragraphs = [
             " ".join([*drugs, *start, size]),
             *self.describe_method(),
-            " ".join(self.safety.describe()),
+            self.safety.describe(self.target),
             self._describe_screen(),
             " ".join(rule.describe() for rule in self.stopping),
         ]

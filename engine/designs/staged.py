@@ -10,11 +10,12 @@ from engine.decision import Decision
 from engine.designs.rule_based import RuleBasedDesign
 from engine.figures import Figure, Table
 from engine.history import History
+from engine.limits import Objection
 from engine.patients import Patient
 from engine.posterior.fit import RateFit
 from engine.review import Place, Review, Verdict
-from engine.rules.gates import finish, safety_gate, sample_size_gate, wait_for
-from engine.rules.safety import Limits, Objection
+from engine.rules.course import AnyCourse, Course, Proposal, wait_for
+from engine.rules.safety import Limits
 from engine.spec import Flag
 from engine.wording import counted
 
@@ -30,6 +31,10 @@ class Stages(NamedTuple):
 
 
 THREE_PLUS_THREE = Stages(a=3, b=3, c=1, d=1, e=1)
+
+
+def awaited_at(history: History, cell: int) -> list[Patient]:
+    return [p for p in history.patients if p.cell == cell and p.dlt is None and not p.backfill]
 
 
 class StagedDesign(RuleBasedDesign):
@@ -80,23 +85,20 @@ class StagedDesign(RuleBasedDesign):
         first_stage_open = staged.treated[cell] < a or (staged.treated[cell] == a and staged.pending[cell])
         return a if first_stage_open or (staged.dlts[cell] < c and not confirming) else a + b
 
-    def _lacking(self, review: Review[RateFit], cell: int) -> int:
+    def lacking(self, review: Review[RateFit], cell: int) -> int:
         staged, confirming = (
             self.in_stages(review.history),
-            self.deescalation and cell == self._ceiling(review),
+            self.deescalation and cell == self.ceiling(review),
         )
         return max(self._needed(staged, cell, confirming=confirming) - staged.treated[cell], 0)
 
-    def awaited(self, history: History, cell: int) -> list[Patient]:
-        return [p for p in history.patients if p.cell == cell and p.dlt is None and not p.backfill]
-
-    def _ceiling(self, review: Review[RateFit]) -> int:
+    def ceiling(self, review: Review[RateFit]) -> int:
         return min(review.excluded, default=self.grid.size) - 1
 
     def propose(self, review: Review[Any], limits: Limits) -> int:
-        history, ceiling = review.history, self._ceiling(review)
+        history, ceiling = review.history, self.ceiling(review)
         cell = min(history.current, ceiling)
-        while cell < ceiling and not self._lacking(review, cell) and not self.awaited(history, cell):
+        while cell < ceiling and not self.lacking(review, cell) and not awaited_at(history, cell):
             review.note("cleared", f"{self.seen_in_stages(history, cell)}, which clears that level.")
             if limits.step(cell + 1) != cell + 1:
                 break
@@ -105,29 +107,8 @@ class StagedDesign(RuleBasedDesign):
             review.note(*review.excluded[ceiling + 1])
         return cell
 
-    def judge(self, review: Review[RateFit]) -> Verdict:
-        return safety_gate(review) or sample_size_gate(review) or self.judge_stage(review)
-
-    def judge_stage(self, review: Review[RateFit]) -> Verdict:
-        history = review.history
-        if not history.cohorts:
-            return self.start(review, self.stages.a)
-        cell, staged = self.recommend(review), self.in_stages(history)
-        if lacking := self._lacking(review, cell):
-            seen = (
-                f"{self.seen_in_stages(history, cell)}; it" if staged.known(cell) else self.grid.labels[cell]
-            )
-            total = staged.treated[cell] + lacking
-            review.note("stage", f"{seen} is judged after {counted(total, 'evaluable patient')}.")
-        elif awaited := self.awaited(history, cell):
-            return wait_for(review, awaited)
-        elif cell == self._ceiling(review):
-            found = "the highest level that passes" if review.excluded else "the top level: MTD not reached"
-            review.note("mtd", f"{self.seen_in_stages(history, cell)}. It is {found}.")
-            return finish(review)
-        at_stage_end = staged.treated[history.current] in (self.stages.a, self.stages.a + self.stages.b)
-        ended = self.completion(review, cell) if at_stage_end else None
-        return ended or self.treat(review, cell, lacking or self.stages.a)
+    def courses(self, review: Review[RateFit]) -> Sequence[AnyCourse]:
+        return [StagedCourse(self, review)]
 
     def pick(self, review: Review[Any], cells: Sequence[int]) -> int | None:
         staged = self.in_stages(review.history)
@@ -176,3 +157,34 @@ class StagedDesign(RuleBasedDesign):
             f"{counted(e, 'DLT')} in all the level is too toxic, else the dose goes up. When a level is too "
             f"toxic, {below}. Backfill, and patients beyond the first {a + b} at a level, do not enter these counts."
         )
+
+
+class StagedCourse(Course[StagedDesign, RateFit]):
+    """A level's stages take the place of cohorts, so what is open or pending is asked of the level recommended."""
+
+    @property
+    def usual_size(self) -> int:
+        return self.design.stages.a
+
+    def pending(self) -> None:
+        return None
+
+    def propose(self) -> Place:
+        return Place(self.design.propose(self.review, Limits(self.review)))
+
+    def on_arrival(self, place: Place) -> Proposal:
+        design, review, history, cell = self.design, self.review, self.history, place.cell
+        staged, (a, b, *_) = design.in_stages(history), design.stages
+        if lacking := design.lacking(review, cell):
+            seen = f"{design.seen_in_stages(history, cell)}; it" if staged.known(cell) else self.label(place)
+            total = staged.treated[cell] + lacking
+            self.note("stage", f"{seen} is judged after {counted(total, 'evaluable patient')}.")
+        elif verdict := wait_for(review, awaited_at(history, cell)):
+            return verdict
+        elif cell == design.ceiling(review):
+            found = "the highest level that passes" if review.excluded else "the top level: MTD not reached"
+            self.note("mtd", f"{design.seen_in_stages(history, cell)}. It is {found}.")
+            return Verdict("complete")
+        # A completion rule may end the trial only at the end of a stage.
+        at_stage_end = staged.treated[history.current] in (a, a + b)
+        return Place(cell, lacking) if at_stage_end else self.treat(Place(cell, lacking))

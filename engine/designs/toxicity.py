@@ -1,4 +1,4 @@
-"""The course that every toxicity design on discrete doses follows. A design supplies `fit` and `propose`."""
+"""Toxicity designs on discrete doses. A design supplies `fit` and `propose`."""
 
 from abc import abstractmethod
 from collections.abc import Hashable, Iterator, Sequence
@@ -14,15 +14,15 @@ from engine.designs.plots import dose_toxicity_chart, pending_weights_table
 from engine.errors import InputError
 from engine.figures import Figure
 from engine.history import History
+from engine.limits import LargestRise, Objection, objections_to
 from engine.patients import Outcome, Patient
 from engine.posterior.fit import RateFit
 from engine.posterior.likelihood import Evidence
-from engine.review import TIE, Place, Review, Verdict
-from engine.rules.gates import completion_gate, safety_gate, safety_stops, sample_size_gate, wait_for
+from engine.review import Place, Review, Verdict
+from engine.rules.course import AnyCourse, Course, Proposal
 from engine.rules.late_onset import LateOnset, toxicity_evidence
-from engine.rules.safety import Limits, Objection, screened_cell, steep_rise, too_toxic
+from engine.rules.safety import Limits, origin_of
 from engine.rules.stopping import Converged, NoGain
-from engine.wording import counted, percent
 
 
 class ToxicityDesign(Design):
@@ -40,63 +40,18 @@ class ToxicityDesign(Design):
         return review.closest(cells, review.fit.estimates)
 
     def exclusions(self, review: Review[RateFit]) -> dict[int, Objection]:
-        return too_toxic(review)
+        return self.safety.too_toxic(review)
 
-    def judge(self, review: Review[RateFit]) -> Verdict:
-        history = review.history
-        if verdict := safety_gate(review) or sample_size_gate(review):
-            self._report_completion_rules(review, verdict)
-            return verdict
-        if not history.cohorts:
-            return self.start(review, self.cohort_size)
-        if history.open_places:
-            return self._continue_cohort(review)
-        if self.waits_for_outcomes and (pending := [p for p in history.last_cohort if p.dlt is None]):
-            return wait_for(review, pending)
-        cell = self.recommend(review)
-        return self.completion(review, cell) or self.treat(review, cell, self.cohort_size)
+    def courses(self, review: Review[RateFit]) -> Sequence[AnyCourse]:
+        return [LevelCourse(self, review)]
 
-    def completion(self, review: Review[RateFit], cell: int) -> Verdict | None:
-        return completion_gate(review, cell, self._recommend_if_safe)
+    def revise(self, review: Review[RateFit], cell: int) -> int:
+        """A last word on the cell, whether the design or its start-up proposed it."""
+        return cell
 
-    def _report_completion_rules(self, review: Review[RateFit], verdict: Verdict) -> None:
-        """Every rule that fires is reported, even when the trial ends for another reason."""
-        history = review.history
-        if verdict.action == "wait" or not self.completion_rules:
-            return
-        if (
-            history.cohorts
-            and not history.open_places
-            and not any(history.pending)
-            and 0 not in review.excluded
-        ):
-            aside = review.supposing(history)
-            aside.fit = review.fit
-            self.completion(review, self.recommend(aside))
-
-    @property
-    def waits_for_outcomes(self) -> bool:
-        return True
-
-    def recommend(self, review: Review[RateFit]) -> int:
-        return self.propose(review, Limits(review))
-
-    def _recommend_if_safe(self, review: Review[RateFit]) -> int | None:
-        return None if safety_stops(review) else self.recommend(review.supposing(review.history))
-
-    def start(self, review: Review[RateFit], patients: int) -> Verdict:
-        cell = self.grid.highest_not_above(self.start_cell, set(self.grid.cells) - review.excluded.keys())
-        assert cell is not None
-        review.note("start", f"The design starts at {self.grid.labels[self.start_cell]}.")
-        if cell != self.start_cell:
-            review.note(*review.excluded[self.start_cell])
-        return Verdict("start", [Place(cell, min(patients, self.places_left(review.history)))])
-
-    def treat(self, review: Review[RateFit], cell: int, patients: int) -> Verdict:
-        history = review.history
-        return Verdict(
-            self.grid.move(history.current, cell), [Place(cell, min(patients, self.places_left(history)))]
-        )
+    def chances(self, review: Review[RateFit]) -> Sequence[float] | None:
+        """Of each cell, where `propose` draws at random."""
+        return None
 
     def goes_down(self, review: Review[RateFit], cell: int) -> bool:
         current = review.history.current
@@ -105,36 +60,8 @@ class ToxicityDesign(Design):
             return review.fit.estimates[cell] < review.fit.estimates[current]
         return move == "deescalate"
 
-    def _continue_cohort(self, review: Review[RateFit]) -> Verdict:
-        history, current = review.history, review.history.current
-        at_best = review.supposing(history.at_best())
-        hoped = 0 if 0 in at_best.excluded else self.recommend(at_best)
-        if self.goes_down(at_best, hoped):
-            # The data in hand choose how far, since they are what the page shows.
-            now = review.supposing(history)
-            cell = self.recommend(now)
-            if not self.goes_down(now, cell):
-                now = review.supposing(history)
-                cell = Limits(now).step(hoped)
-            if cell != current:
-                must = "change" if self.grid.move(current, cell) == "switch" else "go down"
-                review.note(
-                    "open_cohort", f"The dose must {must} even if the rest of this cohort has no DLT."
-                )
-            review.reasons += now.reasons
-        else:
-            cell = Limits(review).step(current)
-        if cell != current:
-            return self.treat(review, cell, self.cohort_size)
-        self.note_open_cohort(review, self.grid.labels[current])
-        return self.treat(review, current, history.open_places)
-
-    def note_open_cohort(self, review: Review[Any], label: str) -> None:
-        filled = f"{len(review.history.last_cohort)} of its {counted(self.cohort_size, 'evaluable patient')}"
-        review.note("open_cohort", f"The cohort at {label} has {filled}.")
-
     def _bars_selection(self, review: Review[RateFit], cell: int) -> Objection | None:
-        return review.excluded.get(cell) or screened_cell(review, cell)
+        return review.excluded.get(cell) or self.safety.screened_cell(review, cell)
 
     def selectable(self, review: Review[RateFit]) -> list[int]:
         return [cell for cell in review.history.tried if not self._bars_selection(review, cell)]
@@ -157,7 +84,7 @@ class ToxicityDesign(Design):
             return None
         last, pending = history.cohorts[-1], tuple(history.pending) if any(history.pending) else None
         # A numbered cohort may have had several doses.
-        if last[0].cohort is not None or (pending and not self.waits_for_outcomes):
+        if last[0].cohort is not None or (pending and self.goes_on_while_pending):
             return None
         outcomes = [patient.dlt for patient in last]
         return pending, last[0].cell, history.open_places, *history.treated, *history.dlts, *outcomes
@@ -186,17 +113,56 @@ class ToxicityDesign(Design):
         found, limit = super().warnings(), self.safety.max_increase
         if limit is not None:
             found += [
-                f"{agent.label(higher)} is more than {percent(limit)} above {agent.label(lower)}, so the largest "
-                "relative rise bars the step to it."
+                f"{LargestRise(limit).compare(agent, higher, lower)}, so the largest relative rise bars the step to it."
                 for agent in self.agents
                 for lower, higher in pairwise(agent.doses or ())
-                if steep_rise(agent, higher, lower, limit)
+                if LargestRise(limit).too_steep(higher, lower)
             ]
         if self.safety.overdose and (
             objection := Review[Any](self, self.history()).excluded.get(self.start_cell)
         ):
             found.append(f"The prior alone rules out the starting dose. {objection[1]}")
         return found
+
+
+class LevelCourse(Course[ToxicityDesign, RateFit]):
+    def propose(self) -> Place:
+        return Place(self.design.revise(self.review, self.design.propose(self.review, Limits(self.review))))
+
+    def reach(self, cells: Sequence[int]) -> Place:
+        return Place(self.design.revise(self.review, self.within_limits(cells)))
+
+    def _recommended(self) -> int:
+        place = self.recommend()
+        assert isinstance(place, Place)
+        return place.cell
+
+    def treat(self, place: Place) -> Verdict:
+        chances = self.design.chances(self.review)
+        return self.assign(place if chances is None else place._replace(probabilities=chances))
+
+    def open_cohort(self) -> Verdict | None:
+        if not self.history.open_places:
+            return None
+        review, current, goes_down = self.review, self.history.current, self.design.goes_down
+        at_best = self.supposing(self.history.at_best())
+        hoped = 0 if 0 in at_best.review.excluded else at_best._recommended()
+        if goes_down(at_best.review, hoped):
+            # The data in hand choose how far, since they are what the page shows.
+            now = review.aside()
+            cell = LevelCourse(self.design, now)._recommended()
+            if not goes_down(now, cell):
+                now = review.aside()
+                cell = Limits(now).step(hoped)
+            if cell != current:
+                self.leave_cohort("change" if self.grid.move(current, cell) == "switch" else "go down")
+            review.reasons += now.reasons
+        else:
+            cell = Limits(review).step(current)
+        return self.fill_cohort() if cell == current else self.treat(Place(cell))
+
+    def last_recommendation(self) -> Proposal | None:
+        return None if any(self.history.pending) or 0 in self.review.excluded else self.recommend()
 
 
 class LateOnsetDesign(ToxicityDesign):
@@ -207,10 +173,6 @@ class LateOnsetDesign(ToxicityDesign):
         title="Late-onset toxicity",
         description="Keep enrolling while outcomes are pending, counting each patient by their follow-up.",
     )
-
-    @property
-    def waits_for_outcomes(self) -> bool:
-        return self.late_onset is None
 
     @property
     def goes_on_while_pending(self) -> bool:
@@ -229,29 +191,19 @@ class LateOnsetDesign(ToxicityDesign):
     def evidence(self, history: History) -> Evidence:
         return toxicity_evidence(history, self.late_onset, self.dlt_window_days)
 
-    def recommend(self, review: Review[RateFit]) -> int:
-        cell, history = super().recommend(review), review.history
-        current = history.current
-        if not (self.late_onset and self.late_onset.min_complete and history.pending[current]):
+    def revise(self, review: Review[RateFit], cell: int) -> int:
+        history, current = review.history, review.history.current
+        if (
+            not (self.late_onset and history.pending[current])
+            or cell == current
+            or self.goes_down(review, cell)
+        ):
             return cell
-        if cell == current or self.goes_down(review, cell):
-            return cell
-        held = self.too_few_outcomes(
-            [p for p in history.patients if p.cell == current], self.grid.labels[current]
-        )
+        # After the proposal and not among the limits on it, since a trade of drugs that lowers the risk may go ahead.
+        held = objections_to(self.grid.amounts[cell], origin_of(review), [self.late_onset.limit])
         for objection in held:
             review.note(*objection)
         return Limits(review).step(current) if held else cell
-
-    def too_few_outcomes(self, at_dose: Sequence[Patient], label: str) -> list[Objection]:
-        known = sum(patient.dlt is not None for patient in at_dose)
-        if self.late_onset is None or known >= self.late_onset.min_complete * len(at_dose) - TIE:
-            return []
-        text = (
-            f"An outcome is known for {known or 'none'} of the {counted(len(at_dose), 'patient')} at {label}; "
-            f"going up needs {percent(self.late_onset.min_complete)}."
-        )
-        return [("min_complete", text)]
 
     def details(self, review: Review[Any]) -> dict[str, Any]:
         if self.late_onset is None:
@@ -260,9 +212,4 @@ class LateOnsetDesign(ToxicityDesign):
 
     def describe_follow_up(self) -> Iterator[str]:
         if self.late_onset:
-            yield (
-                f"Enrolment goes on while outcomes are pending: such a patient counts with a "
-                f"{self.late_onset.weights.replace('cheung_thall', 'Cheung-Thall')} weight that grows with "
-                f"follow-up. The dose does not go up until {percent(self.late_onset.min_complete)} of the "
-                "patients at the current dose have an outcome."
-            )
+            yield self.late_onset.describe()

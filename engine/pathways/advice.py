@@ -9,7 +9,7 @@ from engine.decision import Action, Alert, Dose, Reason, Result
 from engine.designs.base import Design
 from engine.history import History
 from engine.review import Place
-from engine.rules.alerts import alerts_on_ruling
+from engine.rules.alerts import alerts_on_verdict
 from engine.wording import counted, listed, percent
 
 # The most refits that one request may make, by the fit's method: each allowance is some tens of seconds.
@@ -106,20 +106,20 @@ def _text(design: Design, action: str, options: list[Option], selected: list[Dos
 
 def consult(design: Design, history: History) -> Consultation:
     """Never given a trial's seed, so it cannot give a draw away."""
-    review, (verdict, selection), close_call = rule_on(design, history)
+    review, verdict, close_call = rule_on(design, history)
     choices = choices_in(design, verdict.next)
     options = [
         Option(**design.public_dose(place), patients=place.patients, probability=chance)
         for place, chance in choices
     ]
-    selected = [Dose(**design.public_dose(place)) for place in selection]
+    selected = [Dose(**design.public_dose(place)) for place in verdict.selected]
     action = "randomise" if any(chance for _, chance in choices) else verdict.action
     advice = Advice(
         action=action,
         next=options,
         selected=selected,
         reasons=[Reason(rule=rule, text=text) for rule, text in review.reasons],
-        alerts=alerts_on_ruling(design, history, verdict, selection),
+        alerts=alerts_on_verdict(design, history, verdict),
         close_call=close_call,
         text=_text(design, action, options, selected),
     )

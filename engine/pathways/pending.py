@@ -25,7 +25,7 @@ class PendingSet(Dose):
     text: str
 
 
-class Scenario(Result):
+class Possibility(Result):
     """`outcomes` has the letters of an outcome string for each pending set, in order."""
 
     outcomes: list[str]
@@ -38,7 +38,7 @@ class PendingOutcomes(Report):
 
     now: Advice
     pending: list[PendingSet]
-    scenarios: list[Scenario]
+    scenarios: list[Possibility]
     exhaustive: bool
     matters: bool | None
     summary: str
@@ -66,7 +66,7 @@ def pending_outcomes(design: Design, patients: Patients | History) -> PendingOut
             for position, fate in zip(positions, ends, strict=True):
                 record[position] = supposer.resolve(record[position], fate)
         scenarios.append(
-            Scenario(
+            Possibility(
                 outcomes=["".join(fate.letter for fate in ends) for ends in way],
                 text="; ".join(
                     f"{who.text}: {outcome_text(ends)}" for who, ends in zip(pending, way, strict=True)
@@ -148,6 +148,6 @@ def _summary(decisions: list[str], exhaustive: bool) -> str:
     return f"There are too many ways to try, so only the extremes are shown. {found}"
 
 
-def _alerting(scenarios: Sequence[Scenario]) -> str:
+def _alerting(scenarios: Sequence[Possibility]) -> str:
     alerting = sum(bool(scenario.advice.alerts) for scenario in scenarios)
     return f" An alert would be raised in {alerting} of the {len(scenarios)} cases shown." if alerting else ""

@@ -42,10 +42,10 @@ class AlertWalk(Result):
     summary: str
 
 
-class _Node(NamedTuple):
+class _Reached(NamedTuple):
     """A history, the last cohort's `results` that led to it, and what the design then says."""
 
-    parent: "_Node | None"
+    parent: "_Reached | None"
     results: Results
     history: History
     action: str
@@ -53,7 +53,7 @@ class _Node(NamedTuple):
     checks: frozenset[Check]
 
     @property
-    def steps(self) -> list["_Node"]:
+    def steps(self) -> list["_Reached"]:
         return [*self.parent.steps, self] if self.parent else []
 
     @property
@@ -73,14 +73,14 @@ class _Walker:
         self._design, self._judge, self._supposer = design, judge, Supposer(design, design.history())
         self.root = self._node(None, (), design.history())
 
-    def _node(self, parent: _Node | None, results: Results, history: History) -> _Node:
+    def _node(self, parent: _Reached | None, results: Results, history: History) -> _Reached:
         action, choices, checks = self._judge(history)
-        return _Node(parent, results, history, action, choices, frozenset(checks))
+        return _Reached(parent, results, history, action, choices, frozenset(checks))
 
-    def after(self, node: _Node, results: Results) -> _Node:
+    def after(self, node: _Reached, results: Results) -> _Reached:
         return self._node(node, results, self._supposer.treat(node.history, results))
 
-    def levels(self, depth: int, most: float = float("inf")) -> Iterator[list[_Node]]:
+    def levels(self, depth: int, most: float = float("inf")) -> Iterator[list[_Reached]]:
         """The histories of one cohort, of two and so on, for as long as a whole level fits within `most`."""
         level, design = [self.root], self._design
         for walked in range(depth):
@@ -93,7 +93,7 @@ class _Walker:
             ]
             yield level
 
-    def replay(self, other: _Node) -> _Node | None:
+    def replay(self, other: _Reached) -> _Reached | None:
         """Another walker's outcomes at this one's doses; None if its cohorts cannot take them."""
         node = self.root
         for step in other.steps:
@@ -104,7 +104,7 @@ class _Walker:
             node = self.after(node, [(own[choice], ends) for choice, ends in step.results])
         return node
 
-    def cohorts(self, node: _Node) -> list[Cohort]:
+    def cohorts(self, node: _Reached) -> list[Cohort]:
         return [self._supposer.describe(step.results) for step in node.steps]
 
 
@@ -139,14 +139,14 @@ class Walk:
 
         def judge(history: History) -> tuple[str, list[Choice], set[Check]]:
             review = Review[Any](design, history, Effort.QUICK)
-            action, places = design.judge(review)
+            action, places, _ = design.judge(review)
             complete = action == "complete"
             findings = checks.findings(history, design.final_doses(review) if complete else places, complete)
             return action, choices_in(design, places), {finding.check for finding in findings}
 
         return _Walker(design, judge)
 
-    def _first_live(self, wanted: Callable[[_Node], bool]) -> _Node | None:
+    def _first_live(self, wanted: Callable[[_Reached], bool]) -> _Reached | None:
         replayed = map(self._live.replay, filter(wanted, self._nodes))
         return next((node for node in replayed if node and wanted(node)), None)
 

@@ -53,7 +53,7 @@ class Hierarchy(NamedTuple):
         return self._replace(coefficients=tuple(c._replace(spread=None) for c in self.coefficients))
 
 
-class Plan(NamedTuple):
+class ChainLengths(NamedTuple):
     """Lengths are draws a chain, `stride` sweeps apart.
 
     A run grows to `most` if it must to converge. It also grows to bring each rate's standard error down to
@@ -187,7 +187,7 @@ class Chains:
 class Run:
     """Warmed-up chains and their draws so far, which do not depend on the instalments they were asked in."""
 
-    def __init__(self, hierarchy: Hierarchy, counts: Floats, plan: Plan) -> None:
+    def __init__(self, hierarchy: Hierarchy, counts: Floats, plan: ChainLengths) -> None:
         self._chains, self._stride = Chains(hierarchy, counts), plan.stride
         self._chains.warm_up(plan.warm_up)
         self._record: Record | None = None
@@ -206,7 +206,7 @@ class Run:
 Paused = dict[tuple[Hierarchy, bytes, tuple[int, ...], int], Run]
 
 
-def sample(hierarchy: Hierarchy, counts: Floats, plan: Plan, paused: Paused | None = None) -> Sample:
+def sample(hierarchy: Hierarchy, counts: Floats, plan: ChainLengths, paused: Paused | None = None) -> Sample:
     paused = {} if paused is None else paused
     key = hierarchy, repr(counts.shape).encode() + counts.tobytes(), plan.warm_up, plan.stride
     # Taken out while in use, so that two threads never advance the same chains.
@@ -216,7 +216,7 @@ def sample(hierarchy: Hierarchy, counts: Floats, plan: Plan, paused: Paused | No
     return found
 
 
-def _follow(plan: Plan, run: Run) -> Sample:
+def _follow(plan: ChainLengths, run: Run) -> Sample:
     affordable = min(plan.budget / run.work_per_draw, plan.most)
     length = plan.first
     while True:

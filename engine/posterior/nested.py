@@ -64,14 +64,14 @@ class NestedModel:
         self.curve, self.crossing, self.mean, self.log_sd, self.groups = curve, crossing, mean, log_sd, groups
         low, high = curve(np.array([0.0, 1.0]))[0][0]
         self.rising = bool(high > low)
-        self._first: dict[Effort, Lattice] = {}
+        self._first: dict[Effort, NestedLattice] = {}
 
-    def first_lattice(self, effort: Effort) -> "Lattice":
+    def first_lattice(self, effort: Effort) -> "NestedLattice":
         if effort not in self._first:
             reach = 4.5 if effort is Effort.QUICK else 7.0
             core = np.arange(-5, 5.1, 1.0 if effort is Effort.QUICK else 0.5)
             edges = self.widened(core, reach)
-            self._first[effort] = Lattice(self, effort, reach, edges, np.array(self.log_sd.support()))
+            self._first[effort] = NestedLattice(self, effort, reach, edges, np.array(self.log_sd.support()))
         return self._first[effort]
 
     def widened(self, edges: Floats, reach: float) -> Floats:
@@ -84,7 +84,7 @@ class NestedModel:
         )
 
 
-class Lattice:
+class NestedLattice:
     """The points of all three integrals, and all that depends on them but not on the data."""
 
     def __init__(
@@ -159,7 +159,7 @@ class NestedPosterior(Fit):
         step_error = 2 * float(np.exp(-2 * (np.pi / _MEAN_STEP[effort]) ** 2))
         self.error = min(self.error + step_error, 1.0)
 
-    def _integrate(self, lattice: Lattice, evidence: Sequence[Evidence]) -> None:
+    def _integrate(self, lattice: NestedLattice, evidence: Sequence[Evidence]) -> None:
         self.lattice = lattice
         self._weights, densities = lattice.posterior(
             np.array([lattice.table.log_likelihood(e) for e in evidence])
@@ -171,14 +171,14 @@ class NestedPosterior(Fit):
         self._cut_off = float(self._weights[lattice.outermost].sum()) + at_ends
         self.error = max(line.error for line in self.lines) + self._spread.error + self._cut_off
 
-    def _finer(self, effort: Effort, tolerance: float) -> Lattice:
+    def _finer(self, effort: Effort, tolerance: float) -> NestedLattice:
         reach, edges, spread_edges = self.lattice.reach, self.lattice.edges, self.lattice.spread_edges
         if self._cut_off > tolerance:
             reach *= 1.5
             edges = self.model.widened(edges, reach)
         else:
             edges, spread_edges = _halved(self.lines, tolerance), _halved([self._spread], tolerance)
-        return Lattice(self.model, effort, reach, edges, spread_edges)
+        return NestedLattice(self.model, effort, reach, edges, spread_edges)
 
     def parameters(self) -> dict[str, ParameterSummary]:
         lattice, weights = self.lattice, self._weights

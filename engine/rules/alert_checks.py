@@ -1,19 +1,17 @@
-"""The five checks behind the alerts. They read counts alone, and a simulation runs them on every ruling."""
+"""The five checks behind the alerts. They read counts alone, and a simulation runs them on every verdict."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache
 from operator import le
-from typing import TYPE_CHECKING, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
-from engine.decision import Check
-from engine.grid import Grid
+from engine.decision import Check, Dose
+from engine.grid import Amounts, Grid, as_written, not_above
 from engine.history import History
 from engine.patients import Patient
 from engine.posterior.counts import beta_p_above
-from engine.review import TIE, Place
-
-if TYPE_CHECKING:
-    from engine.designs.base import Design
+from engine.review import TIE, Place, Settings
+from engine.rules.safety import Safety
 
 # Where the target is a mean toxicity score, it says nothing of the DLT rate.
 _DLT_TARGET_WITH_SCORES = 0.33
@@ -22,11 +20,21 @@ _VERY_LIKELY = 0.95
 _HIGH_RATE_DLTS = 2
 _HIGH_RATE_MARGIN = 0.1
 
-Amounts = tuple[float, ...]
 # A group's number, its patients by cell, and each cell's amounts. On ranges, each amount in question has a cell.
 Group = tuple[int, History, Sequence[Amounts]]
 # For a cell, those at or below it.
 _UpTo = Sequence[list[int]] | Mapping[int, list[int]]
+
+
+class Checked(Settings, Protocol):
+    @property
+    def safety(self) -> Safety: ...
+    @property
+    def uses_scores(self) -> bool: ...
+    @property
+    def steps_over_levels(self) -> bool: ...
+    def public_dose(self, place: Place) -> dict[str, Any]: ...
+    def label(self, dose: Dose) -> str: ...
 
 
 class Finding(NamedTuple):
@@ -39,7 +47,7 @@ class Finding(NamedTuple):
 
 
 class Checks:
-    def __init__(self, design: "Design") -> None:
+    def __init__(self, design: Checked) -> None:
         self.target = _DLT_TARGET_WITH_SCORES if design.uses_scores else design.target
         self._grid, self._start, self._cohort_size = design.grid, design.start_cell, design.cohort_size
         self._grouped, self._goes_on = bool(design.group_names), design.goes_on_while_pending
@@ -132,7 +140,7 @@ class Checks:
             if grid.discrete or not grid.agents:
                 yield (number, own, grid.amounts), [place.cell for place in asked], grid.up_to
             else:
-                yield _on_ranges(number, own, [_written(p.amounts or grid.amounts[0]) for p in asked])
+                yield _on_ranges(number, own, [as_written(p.amounts or grid.amounts[0]) for p in asked])
 
     def _possible(self, places: Sequence[Place]) -> Iterator[Place]:
         """A randomised place stands for all that it could have been, so that an alert reveals no draw."""
@@ -168,14 +176,8 @@ def _near(grid: Grid, cell: int) -> list[int]:
     return [other for other in grid.cells if other != cell and all(map(le, one_under, grid.levels[other]))]
 
 
-@lru_cache(maxsize=4096)
-def _written(amounts: Amounts) -> Amounts:
-    """Amounts that are written alike are one dose."""
-    return tuple(float(f"{amount:.10g}") for amount in amounts)
-
-
 def _on_ranges(number: int, history: History, doses: list[Amounts]) -> tuple[Group, list[int], _UpTo]:
-    given = [_written(patient.amounts) for patient in history.patients]
+    given = [as_written(patient.amounts) for patient in history.patients]
     amounts = sorted({*given, *doses})
     cells = {dose: cell for cell, dose in enumerate(amounts)}
     patients = (
@@ -183,6 +185,6 @@ def _on_ranges(number: int, history: History, doses: list[Amounts]) -> tuple[Gro
         for dose, patient in zip(given, history.patients, strict=True)
     )
     up_to = {
-        cells[dose]: [cell for other, cell in cells.items() if all(map(le, other, dose))] for dose in doses
+        cells[dose]: [cell for other, cell in cells.items() if not_above(other, dose, 0)] for dose in doses
     }
     return (number, History(len(amounts), history.cohort_size, patients), amounts), list(up_to), up_to

@@ -1,16 +1,12 @@
 """Alerts: what the checks on counts find against a dose, in a sentence each. They change no advice."""
 
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING
 
 from engine.decision import CHECKS, Alert, Check, Dose
 from engine.history import History
 from engine.review import Place, Verdict
-from engine.rules.alert_checks import Checks, Finding, waiting
+from engine.rules.alert_checks import Checked, Checks, Finding, waiting
 from engine.wording import counted, listed, percent
-
-if TYPE_CHECKING:
-    from engine.designs.base import Design
 
 # The advice that each check objects to, for headings that have no dose to name.
 TITLES: dict[Check, str] = {
@@ -23,7 +19,7 @@ TITLES: dict[Check, str] = {
 
 
 def alerts_on(
-    design: "Design", history: History, places: Sequence[Place], *, complete: bool = False
+    design: Checked, history: History, places: Sequence[Place], *, complete: bool = False
 ) -> list[Alert]:
     """The alerts on giving these doses next or, if the trial is `complete`, on declaring them."""
     checks = Checks(design)
@@ -39,17 +35,15 @@ def alerts_on(
     return alerts
 
 
-def alerts_on_ruling(
-    design: "Design", history: History, verdict: Verdict, selected: Sequence[Place]
-) -> list[Alert]:
+def alerts_on_verdict(design: Checked, history: History, verdict: Verdict) -> list[Alert]:
     complete = verdict.action == "complete"
-    return alerts_on(design, history, selected if complete else verdict.next, complete=complete)
+    return alerts_on(design, history, verdict.selected if complete else verdict.next, complete=complete)
 
 
 class _Clause:
     """Words what one check found in one group, through the method that has the check's name."""
 
-    def __init__(self, design: "Design", checks: Checks, trial: History, findings: Sequence[Finding]) -> None:
+    def __init__(self, design: Checked, checks: Checks, trial: History, findings: Sequence[Finding]) -> None:
         self._design, self._checks, self._trial = design, checks, trial
         self._group, self._history, self._amounts = findings[0].group
         self._judged = sorted({finding.cell for finding in findings})
@@ -92,7 +86,7 @@ class _Clause:
 
     def _subject(self) -> str:
         names = self._design.group_names
-        group = f" ({names[self._group]})" if names and self._design.agents else ""
+        group = f" ({names[self._group]})" if names and self._design.grid.agents else ""
         return f"{self._labels(self._judged)}{group} {'is' if len(self._judged) == 1 else 'are'}"
 
     def _placed(self, quality: str) -> str:

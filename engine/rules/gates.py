@@ -1,32 +1,33 @@
-"""Checks that come before any dose is proposed, and the one that comes after."""
+"""Checks that come before any dose is proposed."""
 
 from collections.abc import Sequence
 
-from engine.patients import Patient
-from engine.posterior.fit import RateFit
+from engine.limits import Objection
+from engine.posterior.fit import Fit, RateFit
 from engine.review import Review, Verdict
-from engine.rules.safety import Objection
-from engine.rules.stopping import Recommender
-from engine.wording import counted, listed
+from engine.rules.safety import CountLimit
+from engine.rules.stopping import LowestTooToxic
 
 
-def safety_stops(review: Review[RateFit]) -> list[Objection]:
+def safety_stops(review: Review[RateFit], rules: Sequence[LowestTooToxic]) -> list[Objection]:
     found = [review.excluded[0]] if 0 in review.excluded else []
-    for rule in review.design.safety_rules:
+    for rule in rules:
         if text := rule.fires(review):
             found.append((rule.rule, text))
     return sorted(found)
 
 
-def safety_gate(review: Review[RateFit]) -> Verdict | None:
+def safety_gate(
+    review: Review[RateFit], rules: Sequence[LowestTooToxic], limit: CountLimit | None
+) -> Verdict | None:
     """Stop if a safety rule holds with pending patients counted clear; wait if it holds only otherwise."""
-    history, stops = review.history, safety_stops(review)
+    history, stops = review.history, safety_stops(review, rules)
     pending = any(history.pending)
     if pending and not stops:
-        stops = _count_limit_without_pending(review)
+        stops = _count_limit_without_pending(review, limit)
     if not stops:
         return None
-    certain = safety_stops(review.supposing(history.cleared())) if pending else stops
+    certain = safety_stops(review.supposing(history.cleared()), rules) if pending else stops
     for stop in certain or stops:
         review.note(*stop)
     if not certain:
@@ -37,44 +38,17 @@ def safety_gate(review: Review[RateFit]) -> Verdict | None:
     return Verdict("stop")
 
 
-def _count_limit_without_pending(review: Review[RateFit]) -> list[Objection]:
-    limit, grid = review.design.safety.count_limit, review.design.grid
+def _count_limit_without_pending(review: Review[RateFit], limit: CountLimit | None) -> list[Objection]:
+    grid = review.design.grid
     if limit is None or not grid.agents:
         return []
     known = [p.burden for p in review.history.patients if p.dlt is not None and p.amounts == grid.amounts[0]]
-    counts = sum(known), len(known)
-    return [limit.objection(grid.labels[0], *counts)] if limit.excludes(*counts) else []
+    objection = limit.against(grid.labels[0], sum(known), len(known))
+    return [objection] if objection else []
 
 
-def wait_for(review: Review[RateFit], patients: Sequence[Patient], outcome: str = "DLT") -> Verdict:
-    ids = [patient.id for patient in patients if patient.id]
-    who = listed(ids) if len(ids) == len(patients) <= 6 else counted(len(patients), "patient")
-    review.note("pending", f"The {outcome} outcome is still pending for {who}.")
-    return Verdict("wait")
-
-
-def finish(review: Review[RateFit]) -> Verdict:
-    """Complete, but not before every outcome is in: a late DLT could still change the dose selected."""
-    pending = [patient for patient in review.history.patients if patient.dlt is None]
-    return wait_for(review, pending) if pending else Verdict("complete")
-
-
-def sample_size_gate(review: Review[RateFit]) -> Verdict | None:
+def sample_size_gate(review: Review[Fit]) -> Verdict | None:
     if review.design.places_left(review.history):
         return None
     review.note("max_patients", f"All {review.design.max_patients} planned patients have been treated.")
-    return finish(review)
-
-
-def completion_gate(review: Review[RateFit], cell: int, recommend: Recommender) -> Verdict | None:
-    if not review.design.completion_rules:
-        return None
-    fired = sorted(
-        (rule.rule, text)
-        for rule in review.design.completion_rules
-        if review.history.known(cell) >= rule.outcomes_needed
-        and (text := rule.fires(review, cell, recommend))
-    )
-    for reason in fired:
-        review.note(*reason)
-    return finish(review) if fired else None
+    return Verdict("complete")

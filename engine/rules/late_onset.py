@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from engine.history import History
+from engine.limits import EnoughOutcomes
 from engine.posterior.likelihood import Evidence
 from engine.spec import Fraction, Spec
 
@@ -58,6 +59,17 @@ class LateOnset(Spec):
         title="Share with an outcome before going up",
         description="Of the patients at the current dose.",
     )
+
+    @property
+    def limit(self) -> EnoughOutcomes:
+        return EnoughOutcomes(self.min_complete)
+
+    def describe(self) -> str:
+        return (
+            f"Enrolment goes on while outcomes are pending: such a patient counts with a "
+            f"{self.weights.replace('cheung_thall', 'Cheung-Thall')} weight that grows with follow-up. "
+            f"{self.limit.describe()}"
+        )
 
     @property
     def needs_dlt_days(self) -> bool:

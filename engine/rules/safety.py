@@ -1,20 +1,19 @@
 """Safety limits: which doses are inadmissible, and which are out of reach for the next cohort."""
 
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any, Literal
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import Literal
 
 from pydantic import Field, field_validator
 
-from engine.agents import Agent
-from engine.caching import cached_property
+from engine.grid import Amounts, Grid
+from engine.limits import Coherence, LargestRise, Limit, NoSkipping, Origin, objections_to
+from engine.limits import Objection as Objection
+from engine.patients import Patient
 from engine.posterior.counts import beta_p_above
-from engine.posterior.fit import RateFit
+from engine.posterior.fit import Fit, RateFit
 from engine.review import TIE, Review
 from engine.spec import Count, Flag, Positive, Probability, Spec
 from engine.wording import counted, percent
-
-# A rule's name, and its verdict in a sentence.
-Objection = tuple[str, str]
 
 
 class Overdose(Spec):
@@ -22,6 +21,32 @@ class Overdose(Spec):
         None, title="Too high a DLT rate", description="Left blank, the design's own upper limit."
     )
     probability: Probability = Field(0.25, title="Greatest accepted chance of exceeding it")
+
+    def against(
+        self,
+        review: Review[Fit],
+        label: str,
+        chance: float,
+        error: float | None = None,
+        *,
+        of_group: bool = False,
+    ) -> Objection | None:
+        """Why a dose with this chance of exceeding the threshold is excluded, if it is."""
+        assert self.threshold is not None
+        if not review.exceeds(chance, self.probability, error):
+            return None
+        rate, sure = percent(self.threshold), percent(chance)
+        why = f": the chance that its DLT rate exceeds {rate} is {sure}"
+        if of_group:
+            why = f" with a {sure} chance of a DLT rate over {rate}"
+        return "overdose", f"{label} is excluded{why} (limit {percent(self.probability)})."
+
+    def describe(self) -> str:
+        assert self.threshold is not None
+        return (
+            f"A dose, and all above it, is excluded while the chance that its DLT rate exceeds "
+            f"{percent(self.threshold)} is above {percent(self.probability)}."
+        )
 
 
 class CountLimit(Spec):
@@ -45,6 +70,26 @@ class CountLimit(Spec):
             f"{label} is too toxic: with {seen} in {counted(patients, 'patient')}, the chance that its rate "
             f"exceeds {percent(self.threshold)} is {percent(self.chance(events, patients))} "
             f"(limit {percent(self.probability)})."
+        )
+
+    def against(self, label: str, events: float, patients: int) -> Objection | None:
+        return self.objection(label, events, patients) if self.excludes(events, patients) else None
+
+    def against_each(
+        self, grid: Grid, given: Mapping[Amounts, Sequence[Patient]]
+    ) -> Iterator[tuple[Amounts, Objection]]:
+        """The doses that their own patients rule out, from the lowest. Pending patients count as clear."""
+        for dose, patients in sorted(given.items()):
+            events = sum(patient.burden for patient in patients if patient.dlt is not None)
+            if self.excludes(events, len(patients)):
+                yield dose, self.objection(grid.label(dose), events, len(patients))
+
+    def describe(self) -> str:
+        assert self.threshold is not None
+        return (
+            f"A dose given to at least {counted(self.min_patients, 'patient')}, and all above it, is "
+            f"excluded if its own counts under a uniform prior give more than a "
+            f"{percent(self.probability)} chance that its DLT rate exceeds {percent(self.threshold)}."
         )
 
 
@@ -84,112 +129,105 @@ class Safety(Spec):
         """TOML has no null."""
         return None if given is False else given
 
-    def describe(self) -> Iterator[str]:
-        if self.no_skipping:
-            base = "highest dose tried" if self.skip_from == "highest" else "current dose"
-            yield f"The next dose is at most one level above the {base}."
-        if self.coherent:
-            yield "The dose does not go up after a cohort whose DLT rate reached the target."
-        if self.max_increase is not None:
-            yield f"The next dose is at most {percent(self.max_increase)} above the highest tried."
-        if (limit := self.overdose) and limit.threshold:
-            yield (
-                f"A dose, and all above it, is excluded while the chance that its DLT rate exceeds "
-                f"{percent(limit.threshold)} is above {percent(limit.probability)}."
-            )
-        if (count := self.count_limit) and count.threshold:
-            yield (
-                f"A dose given to at least {counted(count.min_patients, 'patient')}, and all above it, is "
-                f"excluded if its own counts under a uniform prior give more than a "
-                f"{percent(count.probability)} chance that its DLT rate exceeds {percent(count.threshold)}."
-            )
+    def limits(self, target: float, *own: Limit) -> tuple[Limit, ...]:
+        """Those that are on, with a design's `own`, in the order in which their reasons are given."""
+        chosen = (
+            NoSkipping(self.skip_from) if self.no_skipping else None,
+            Coherence(target) if self.coherent else None,
+            *own,
+            LargestRise(self.max_increase) if self.max_increase else None,
+        )
+        return tuple(filter(None, chosen))
 
+    def describe(self, target: float) -> str:
+        parts = (*self.limits(target), self.overdose, self.count_limit)
+        return " ".join(part.describe() for part in parts if part)
 
-def too_toxic(review: Review[RateFit]) -> dict[int, Objection]:
-    """The cells that `count_limit` or `overdose` rules out, and every cell at least as high."""
-    grid, history, safety = review.design.grid, review.history, review.design.safety
-    excluded: dict[int, Objection] = {}
-    if safety.count_limit is None and safety.overdose is None:
+    def too_toxic(self, review: Review[RateFit]) -> dict[int, Objection]:
+        """The cells that `count_limit` or `overdose` rules out, and every cell at least as high."""
+        grid, history, limit = review.design.grid, review.history, self.count_limit
+        excluded: dict[int, Objection] = {}
+        if limit is None and self.overdose is None:
+            return excluded
+        for cell in grid.cells:
+            events, treated = history.burden[cell], history.treated[cell]
+            if cell in excluded or not (treated or self.overdose):
+                continue
+            if why := (limit and limit.against(grid.labels[cell], events, treated)) or self._overdose(
+                review, cell
+            ):
+                excluded |= {c: why for c in grid.cells if grid.at_least(c, cell) and c not in excluded}
         return excluded
-    for cell in grid.cells:
-        events, treated = history.burden[cell], history.treated[cell]
-        if cell in excluded or not (treated or safety.overdose):
-            continue
-        if safety.count_limit and safety.count_limit.excludes(events, treated):
-            objection = safety.count_limit.objection(grid.labels[cell], events, treated)
-        elif overdose := _overdose(review, cell):
-            objection = overdose
-        else:
-            continue
-        excluded |= {c: objection for c in grid.cells if grid.at_least(c, cell) and c not in excluded}
-    return excluded
+
+    def _overdose(self, review: Review[RateFit], cell: int) -> Objection | None:
+        limit = self.overdose
+        # Without a model, a dose that has no outcomes has nothing against it.
+        if limit is None or not (review.fit.modelled or review.history.known(cell)):
+            return None
+        assert limit.threshold is not None
+        return limit.against(
+            review, review.design.grid.labels[cell], review.fit.p_above(cell, limit.threshold)
+        )
+
+    def screened_out(
+        self, review: Review[Fit], label: str, chance: float, error: float | None = None
+    ) -> Objection | None:
+        """Why a dose with this chance of exceeding the target is not selected, if it is not."""
+        if self.selection_screen is None or not review.exceeds(chance, self.selection_screen, error):
+            return None
+        return "selection_screen", (
+            f"{label} is screened out: the chance that it exceeds the {percent(review.design.target)} target is "
+            f"{percent(chance)} (limit {percent(self.selection_screen)})."
+        )
+
+    def screened_cell(self, review: Review[RateFit], cell: int) -> Objection | None:
+        design = review.design
+        if not review.fit.modelled:
+            return None
+        return self.screened_out(review, design.grid.labels[cell], review.fit.p_above(cell, design.target))
 
 
-def _overdose(review: Review[RateFit], cell: int) -> Objection | None:
-    limit = review.design.safety.overdose
-    # Without a model, a dose that has no outcomes has nothing against it.
-    if limit is None or not (review.fit.modelled or review.history.known(cell)):
-        return None
-    assert limit.threshold is not None
-    chance = review.fit.p_above(cell, limit.threshold)
-    exceeds = review.exceeds(chance, limit.probability)
-    return overdose_objection(limit, review.design.grid.labels[cell], chance) if exceeds else None
-
-
-def overdose_objection(limit: Overdose, label: str, chance: float) -> Objection:
-    assert limit.threshold is not None
-    return "overdose", (
-        f"{label} is excluded: the chance that its DLT rate exceeds "
-        f"{percent(limit.threshold)} is {percent(chance)} (limit {percent(limit.probability)})."
-    )
-
-
-def screened_out(
-    review: Review[Any], label: str, chance: float, error: float | None = None
-) -> Objection | None:
-    """Why a dose with this chance of exceeding the target is not selected, if it is not."""
-    design, limit = review.design, review.design.safety.selection_screen
-    if limit is None or not review.exceeds(chance, limit, error):
-        return None
-    return "selection_screen", (
-        f"{label} is screened out: the chance that it exceeds the {percent(design.target)} target is "
-        f"{percent(chance)} (limit {percent(limit)})."
-    )
-
-
-def screened_cell(review: Review[RateFit], cell: int) -> Objection | None:
-    design = review.design
-    if not review.fit.modelled:
-        return None
-    return screened_out(review, design.grid.labels[cell], review.fit.p_above(cell, design.target))
+def origin_of(review: Review[Fit]) -> Origin:
+    """Where the next cohort moves from. There must be a current dose."""
+    history = review.history
+    last = history.cohorts[-1]
+    return Origin(review.design.grid, last[-1].amounts, (last,), history.patients)
 
 
 class Limits:
-    """What the next cohort may be given. Each limit restricts the same set, so their order cannot matter.
+    """The cells that the next cohort may be given. Each limit restricts the same set, so their order cannot matter.
 
-    Needs a current dose, and the lowest dose admissible. A design's own start-up passes `may_skip`.
+    Needs a current dose, and the lowest dose admissible. A start-up `may_skip` levels.
     """
 
-    def __init__(self, review: Review[RateFit], *, may_skip: bool = False) -> None:
-        self._review, self._may_skip = review, may_skip
-        self._grid, self._safety = review.design.grid, review.design.safety
-        self._current = review.history.current
+    def __init__(self, review: Review[Fit], *, may_skip: bool = False) -> None:
+        self._review, self._grid, self._current = review, review.design.grid, review.history.current
+        limits = review.design.limits
+        self._limits = [limit for limit in limits if not limit.by_level] if may_skip else limits
+        self._origin = origin_of(review)
 
     def objections(self, cell: int) -> Iterator[Objection]:
         if cell in self._review.excluded:
             yield self._review.excluded[cell]
         if self._grid.rise(self._current, cell):
-            if self._skips(cell):
-                yield self._skipping(cell)
-            yield from self._incoherent
-            yield from self._steep_rise(cell)
+            yield from objections_to(self._grid.amounts[cell], self._origin, self._limits)
 
     def allows(self, cell: int) -> bool:
         if cell in self._review.excluded:
             return False
-        if not self._grid.rise(self._current, cell):
-            return True
-        return not (self._skips(cell) or self._incoherent or any(self._steep_rise(cell)))
+        if self._grid.rise(self._current, cell):
+            for limit in self._limits:
+                if limit.bars(self._origin, self._grid.amounts[cell]):
+                    return False
+        return True
+
+    def among(self, cells: Iterable[int]) -> list[int]:
+        """The allowed cells, saying what bars each of the others."""
+        objections = {cell: list(self.objections(cell)) for cell in cells}
+        for found in objections.values():
+            for objection in found:
+                self._review.note(*objection)
+        return [cell for cell, found in objections.items() if not found]
 
     def choose(self, chooser: Callable[[Sequence[int]], int], cells: Sequence[int]) -> int:
         """The chooser's pick among the allowed cells, saying what barred its first choice."""
@@ -213,48 +251,3 @@ class Limits:
         fallback = self._grid.highest_not_above(self._current, set(self._grid.cells) - excluded.keys())
         assert fallback is not None
         return fallback
-
-    def _skips(self, cell: int) -> bool:
-        rise = self._grid.rise
-        if not self._safety.no_skipping or self._may_skip or rise(self._current, cell) == 1:
-            return False
-        if self._safety.skip_from == "current":
-            return True
-        return all(rise(tried, cell) > 1 for tried in self._review.history.tried)
-
-    def _skipping(self, cell: int) -> Objection:
-        label = self._grid.labels[cell]
-        if self._safety.skip_from == "current":
-            return (
-                "no_skipping",
-                f"{label} is more than one level above the current dose, and none is skipped.",
-            )
-        return "no_skipping", f"Going to {label} would skip an untried dose."
-
-    @cached_property
-    def _incoherent(self) -> list[Objection]:
-        return [*incoherence(self._review)] if self._safety.coherent else []
-
-    def _steep_rise(self, cell: int) -> Iterator[Objection]:
-        limit = self._safety.max_increase
-        if limit is None:
-            return
-        for index, agent in enumerate(self._grid.agents):
-            highest = max(self._grid.amounts[tried][index] for tried in self._review.history.tried)
-            if objection := steep_rise(agent, self._grid.amounts[cell][index], highest, limit):
-                yield objection
-
-
-def steep_rise(agent: Agent, wanted: float, highest: float, limit: float) -> Objection | None:
-    if wanted <= highest * (1 + limit) * (1 + TIE):
-        return None
-    text = f"{agent.label(wanted)} is more than {percent(limit)} above {agent.label(highest)}"
-    return "max_increase", f"{text}, the highest dose of {agent.name} tried."
-
-
-def incoherence(review: Review[RateFit]) -> Iterator[Objection]:
-    cohort, target = review.history.last_cohort, review.design.target
-    rate = sum(patient.burden for patient in cohort if patient.dlt is not None) / len(cohort)
-    if rate >= target - TIE:
-        seen = f"The last cohort's toxicity rate, {percent(rate)}, reached the {percent(target)} target"
-        yield "coherent", f"{seen}, so the dose does not go up."

@@ -2,19 +2,19 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal, get_args
 
 from pydantic import Field
 
-from engine.history import History
 from engine.patients import Patient
-from engine.posterior.fit import RateFit
-from engine.review import Review
+from engine.posterior.fit import Fit, RateFit
+from engine.review import Place, Review
+from engine.rules.course import AnyCourse, Proposal
 from engine.spec import Count, Probability, Spec
 from engine.wording import counted, percent
 
-# The design's recommendation on some history, or None where it would stop for safety.
-Recommender = Callable[[Review[RateFit]], int | None]
+# The design's recommendation on some course, or None where it would stop for safety.
+Recommender = Callable[[AnyCourse], Proposal | None]
 
 
 class Rule(Spec):
@@ -38,8 +38,12 @@ class LowestTooToxic(Rule):
         assert self.threshold is not None
         if review.history.treated[0] < self.min_patients:
             return None
-        chance = review.fit.p_above(0, self.threshold)
-        if not review.exceeds(chance, self.probability):
+        return self.against(review, review.fit.p_above(0, self.threshold))
+
+    def against(self, review: Review[Fit], chance: float, error: float | None = None) -> str | None:
+        """Given the chance that the lowest dose exceeds the threshold, and enough patients there."""
+        assert self.threshold is not None
+        if not review.exceeds(chance, self.probability, error):
             return None
         return (
             f"The chance that the DLT rate exceeds {percent(self.threshold)} even at the lowest dose, "
@@ -56,13 +60,16 @@ class LowestTooToxic(Rule):
 
 
 class CompletionRule(Rule):
+    # False for a rule on the doses already given, which is judged before any is recommended.
+    needs_dose: ClassVar[bool] = True
+
     @property
     def outcomes_needed(self) -> int:
         """At the recommended dose."""
         return 0
 
     @abstractmethod
-    def fires(self, review: Review[RateFit], cell: int, recommend: Recommender) -> str | None: ...
+    def fires(self, course: AnyCourse, place: Place, recommend: Recommender) -> str | None: ...
 
 
 class PosteriorRule(CompletionRule):
@@ -86,13 +93,10 @@ class PosteriorRule(CompletionRule):
         )
 
 
-def _one_more(review: Review[RateFit], cell: int, dlt: bool) -> Patient:
-    return Patient(cell, review.design.grid.amounts[cell], dlt)
-
-
-def _width(fit: RateFit, cell: int) -> float:
-    lower, upper = fit.interval(cell)
-    return upper - lower
+def _with_more(course: AnyCourse, place: Place, *dlts: bool) -> AnyCourse:
+    return course.supposing(
+        course.history.plus(*(Patient(place.cell, course.amounts(place), dlt) for dlt in dlts))
+    )
 
 
 class PatientsAtDose(CompletionRule):
@@ -101,13 +105,13 @@ class PatientsAtDose(CompletionRule):
     rule: Literal["patients_at_dose"] = "patients_at_dose"
     patients: Count = Field(title="Patients at the recommended dose")
 
-    def fires(self, review: Review[RateFit], cell: int, recommend: Recommender) -> str | None:
-        return self.verdict(review.design.grid.labels[cell], review.history.treated[cell])
-
-    def verdict(self, label: str, treated: int) -> str | None:
+    def fires(self, course: AnyCourse, place: Place, recommend: Recommender) -> str | None:
+        treated, _ = course.counts(place)
         if treated < self.patients:
             return None
-        return f"{label} has been given to {counted(treated, 'patient')} ({self.patients} needed)."
+        return (
+            f"{course.label(place)} has been given to {counted(treated, 'patient')} ({self.patients} needed)."
+        )
 
     def describe(self) -> str:
         return f"The trial is complete once the recommended dose has {counted(self.patients, 'patient')}."
@@ -119,11 +123,11 @@ class Precision(PosteriorRule):
     rule: Literal["precision"] = "precision"
     width: Probability = Field(title="Width of the interval")
 
-    def fires(self, review: Review[RateFit], cell: int, recommend: Recommender) -> str | None:
-        width = _width(review.fit, cell)
-        if not review.exceeds(self.width, width, 2 * review.fit.limit_error):
+    def fires(self, course: AnyCourse, place: Place, recommend: Recommender) -> str | None:
+        width, error = course.width(place)
+        if not course.review.exceeds(self.width, width, 2 * error):
             return None
-        label = review.design.grid.labels[cell]
+        label = course.label(place)
         return f"The 95% interval at {label} is {percent(width)} wide (under {percent(self.width)} needed)."
 
     def condition(self) -> str:
@@ -136,14 +140,14 @@ class TargetProbability(PosteriorRule):
     rule: Literal["target_probability"] = "target_probability"
     probability: Probability = Field(title="Chance of lying in the interval")
 
-    def fires(self, review: Review[RateFit], cell: int, recommend: Recommender) -> str | None:
-        band = review.design.target_interval
+    def fires(self, course: AnyCourse, place: Place, recommend: Recommender) -> str | None:
+        band, (fit, cell) = course.design.target_interval, course.rates(place)
         assert band is not None
-        chance = review.fit.p_between(cell, *band)
-        if not review.exceeds(chance, self.probability):
+        chance = fit.p_between(cell, *band)
+        if not course.review.exceeds(chance, self.probability):
             return None
         return (
-            f"The chance that {review.design.grid.labels[cell]} lies in the target interval is "
+            f"The chance that {course.label(place)} lies in the target interval is "
             f"{percent(chance)} (over {percent(self.probability)} needed)."
         )
 
@@ -158,24 +162,25 @@ class Settled(PosteriorRule):
     patients: Count = Field(title="Further patients", le=20)
     probability: Probability = Field(title="Chance that the dose holds")
 
-    def fires(self, review: Review[RateFit], cell: int, recommend: Recommender) -> str | None:
+    def fires(self, course: AnyCourse, place: Place, recommend: Recommender) -> str | None:
         # Paths with the same DLTs in all and in the last cohort lead to the same decisions, so they are merged.
-        surviving: dict[tuple[int, int], tuple[float, Review[RateFit]]] = {(0, 0): (1.0, review)}
+        surviving: dict[tuple[int, int], tuple[float, AnyCourse]] = {(0, 0): (1.0, course)}
         for _ in range(self.patients):
             before, surviving = surviving, {}
             for (dlts, _), (chance, state) in before.items():
-                risk = state.fit.estimates[cell]
+                fit, cell = state.rates(place)
+                risk = fit.estimates[cell]
                 for dlt, step in ((False, 1 - risk), (True, risk)):
-                    after = state.supposing(state.history.plus(_one_more(review, cell, dlt)))
-                    if recommend(after) == cell:
+                    after = _with_more(state, place, dlt)
+                    if recommend(after) == place._replace(patients=0):
                         key = dlts + dlt, sum(bool(p.dlt) for p in after.history.last_cohort)
                         merged = surviving[key][0] if key in surviving else 0.0
                         surviving[key] = merged + chance * step, after
         holds = sum(chance for chance, _ in surviving.values())
-        if not review.exceeds(holds, self.probability):
+        if not course.review.exceeds(holds, self.probability):
             return None
         return (
-            f"The chance that {review.design.grid.labels[cell]} is still recommended after "
+            f"The chance that {course.label(place)} is still recommended after "
             f"{counted(self.patients, 'more patient')} is {percent(holds)} "
             f"(over {percent(self.probability)} needed)."
         )
@@ -195,28 +200,26 @@ class NoGain(PosteriorRule):
     gain: Probability = Field(title="Change in the interval's width worth having")
     times: Count = Field(1, title="Cohorts in a row for which this must hold", le=10)
 
-    def fires(self, review: Review[RateFit], cell: int, recommend: Recommender) -> str | None:
-        state, changes = review, []
+    def fires(self, course: AnyCourse, place: Place, recommend: Recommender) -> str | None:
+        state, changes = course, []
         for _ in range(self.times):
-            at = recommend(state) if state.history.cohorts else None
-            if at is None or state.history.known(at) < self.min_outcomes:
+            at = recommend(state) if state.started else None
+            if not isinstance(at, Place) or state.counts(at)[1] < self.min_outcomes:
                 return None
             changes.append(self._greatest_change(state, at))
-            if not state.exceeds(self.gain, changes[-1], 4 * state.fit.limit_error):
+            if not state.review.exceeds(self.gain, changes[-1], 4 * state.width(at)[1]):
                 return None
             state = state.supposing(state.history.without_last_cohort())
         return (
             f"No result of {counted(self.patients, 'more patient')} could change the width of the interval at "
-            f"{review.design.grid.labels[cell]} by more than {percent(changes[0])} "
+            f"{course.label(place)} by more than {percent(changes[0])} "
             f"(under {percent(self.gain)} needed)."
         )
 
-    def _greatest_change(self, review: Review[RateFit], cell: int) -> float:
-        def after(dlts: int) -> History:
-            return review.history.plus(*(_one_more(review, cell, i < dlts) for i in range(self.patients)))
-
-        now = _width(review.fit, cell)
-        return max(abs(_width(review.supposing(after(x)).fit, cell) - now) for x in range(self.patients + 1))
+    def _greatest_change(self, course: AnyCourse, place: Place) -> float:
+        results = ([i < dlts for i in range(self.patients)] for dlts in range(self.patients + 1))
+        now, _ = course.width(place)
+        return max(abs(_with_more(course, place, *result).width(place)[0] - now) for result in results)
 
     def condition(self) -> str:
         repeated = f", after each of {self.times} cohorts in a row" if self.times > 1 else ""
@@ -232,14 +235,17 @@ class Converged(PosteriorRule):
     rule: Literal["converged"] = "converged"
     change: Probability = Field(0.005, title="Change in the estimate")
 
-    def fires(self, review: Review[RateFit], cell: int, recommend: Recommender) -> str | None:
-        before = review.supposing(review.history.without_last_cohort())
-        now, then = (fit.estimates if fit.modelled else fit.means for fit in (review.fit, before.fit))
-        moved = abs(now[cell] - then[cell])
-        if not review.exceeds(self.change, moved):
+    def fires(self, course: AnyCourse, place: Place, recommend: Recommender) -> str | None:
+        before = course.supposing(course.history.without_last_cohort())
+        now, then = (
+            (fit.estimates if fit.modelled else fit.means)[cell]
+            for fit, cell in (course.rates(place), before.rates(place))
+        )
+        moved = abs(now - then)
+        if not course.review.exceeds(self.change, moved):
             return None
         return (
-            f"The last cohort moved the estimate at {review.design.grid.labels[cell]} by {moved:.4f} "
+            f"The last cohort moved the estimate at {course.label(place)} by {moved:.4f} "
             f"(under {self.change:g} needed)."
         )
 
@@ -247,7 +253,6 @@ class Converged(PosteriorRule):
         return f"a cohort moves the estimate there by less than {self.change:g}"
 
 
-StoppingRule = Annotated[
-    LowestTooToxic | PatientsAtDose | Precision | TargetProbability | Settled | NoGain | Converged,
-    Field(discriminator="rule"),
-]
+_RuleAtADose = PatientsAtDose | Precision | TargetProbability | Settled | NoGain | Converged
+StoppingRule = Annotated[LowestTooToxic | _RuleAtADose, Field(discriminator="rule")]
+RULES_AT_A_DOSE = tuple(kind.model_fields["rule"].default for kind in get_args(_RuleAtADose))

@@ -28,7 +28,7 @@ def _watch(opens: float, window: float, event_day: float | None, followed_on: bo
     return _Watch(opens, known - _SOON, (opens + window if followed_on else known) - _SOON)
 
 
-class _Course(NamedTuple):
+class _Followed(NamedTuple):
     final: Patient
     dlt: _Watch
     response: _Watch
@@ -67,14 +67,14 @@ class FollowUp:
         outcomes = design.outcomes
         self._dlt_timing, self._response_timing = "dlt_timing" in outcomes, "response_timing" in outcomes
         self._settled = design.history()
-        self._open: deque[_Course] = deque()
+        self._open: deque[_Followed] = deque()
         self.last_outcome_day = 0.0
 
     def add(self, final: Patient, day: float) -> None:
         dlt, response = _watch(day, self._window, final.dlt_day, self._dlt_timing), _UNWATCHED
         if self._response_window:
             response = _watch(day, self._response_window, final.response_day, self._response_timing)
-        self._follow(_Course(final, dlt, response, None))
+        self._follow(_Followed(final, dlt, response, None))
 
     def add_live(self, present: Patient, final: Patient) -> None:
         """A patient of the live trial, whose last assessment counts as day 0."""
@@ -95,9 +95,9 @@ class FollowUp:
         if present.evaluable and (window := self._response_window):
             known, followed = present.response is not None, present.response_followup_days
             response = watch(known, followed, window, final.response_day, self._response_timing)
-        self._follow(_Course(final, dlt, response, present))
+        self._follow(_Followed(final, dlt, response, present))
 
-    def _follow(self, course: _Course) -> None:
+    def _follow(self, course: _Followed) -> None:
         self._open.append(course)
         self.last_outcome_day = max(self.last_outcome_day, course.dlt.known, course.response.known)
 

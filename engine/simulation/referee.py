@@ -66,7 +66,7 @@ class Referee:
     def _apply_rules(self, history: History, seed: int) -> Ruling:
         design = self._design
         review: Review[Any] = Review(design, history, Effort.QUICK, seed)
-        action, places = design.judge(review)
+        action, places, _ = design.judge(review)
         if action not in ("stop", "complete"):
             return Ruling(action, places, (), "", None, self._alerts_to_remember(history, places, False))
         ending = self._ending(action, [rule for rule, _ in review.reasons])

@@ -43,11 +43,11 @@ class Stage:
         self.longest_window = max(self.design.dlt_window_days, self.design.response_window or 0)
 
     def run(self, index: int, streams: Streams, watch: Watcher | None = None) -> Trial:
-        course = _Course(self, index, streams, watch)
+        course = _Conduct(self, index, streams, watch)
         return course.with_accrual() if self.scenario.accrual else course.cohort_by_cohort()
 
 
-class _Course:
+class _Conduct:
     def __init__(self, stage: Stage, index: int, streams: Streams, watch: Watcher | None) -> None:
         self._stage, self._index, self._streams, self._watch = stage, index, streams, watch
         self._seed, self._alerts = stage.seed << 32 | index, 0

@@ -1,6 +1,5 @@
 """Room for patients at one dose: the unit in which advice, decisions and reservations are compared."""
 
-import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from decimal import ROUND_DOWN, Context
@@ -9,6 +8,7 @@ from typing import Any, Literal, NamedTuple, Self, cast
 from engine import Design, InputError
 from engine.admission import admit
 from engine.decision import Assignment, Decision, Dose
+from engine.grid import not_above, same_dose
 from engine.patients import PatientRecord
 from engine.review import Place
 from engine.wording import amount
@@ -67,9 +67,7 @@ class Slot:
     def same_dose(self, other: "Slot") -> bool:
         if self.group != other.group or self.dose == other.dose:
             return self.group == other.group
-        # A dose on a range is shown to four figures, and may be given as shown.
-        pairs = zip(self.amounts, other.amounts, strict=True)
-        return all(math.isclose(a, b, rel_tol=1e-3) for a, b in pairs)
+        return same_dose(self.amounts, other.amounts)
 
     def takes(self, patient: "Slot") -> bool:
         return self.backfill == patient.backfill and self.same_dose(patient)
@@ -79,8 +77,9 @@ class Slot:
         return self.backfill == other.backfill and (self.dose is None or self.group == other.group)
 
     def not_above(self, other: "Slot") -> bool:
-        pairs = zip(self.amounts, other.amounts, strict=True)
-        return self.same_dose(other) or (self.group == other.group and all(a <= b for a, b in pairs))
+        return self.group == other.group and (
+            self.dose == other.dose or not_above(self.amounts, other.amounts)
+        )
 
     def below(self, other: "Slot") -> bool:
         return self.not_above(other) and not self.same_dose(other)

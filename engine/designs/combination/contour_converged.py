@@ -2,18 +2,21 @@
 
 from itertools import combinations
 from math import dist, hypot
-from typing import Any, Literal
+from typing import ClassVar, Literal
 
 from pydantic import Field
 
 from engine.designs.combination.continuous import point_of
-from engine.review import TIE, Review
-from engine.rules.stopping import Rule
+from engine.review import TIE, Place
+from engine.rules.course import AnyCourse
+from engine.rules.stopping import CompletionRule, Recommender
 from engine.spec import Probability
 
 
-class ContourConverged(Rule):
+class ContourConverged(CompletionRule):
     """Complete once successive doses in one place of the pair hardly differ."""
+
+    needs_dose: ClassVar[bool] = False
 
     rule: Literal["contour_converged"] = "contour_converged"
     ratio: Probability = Field(
@@ -22,10 +25,10 @@ class ContourConverged(Rule):
         description="Their distance from each other, over their distance from the lowest combination.",
     )
 
-    def fires(self, review: Review[Any]) -> str | None:
-        for place, ordinal in enumerate(("first", "second")):
-            patients = [cohort[place] for cohort in review.history.cohorts if len(cohort) > place][-3:]
-            points = [point_of(review.design.agents, patient.amounts) for patient in patients]
+    def fires(self, course: AnyCourse, place: Place, recommend: Recommender) -> str | None:
+        for seat, ordinal in enumerate(("first", "second")):
+            patients = [cohort[seat] for cohort in course.history.cohorts if len(cohort) > seat][-3:]
+            points = [point_of(course.grid.agents, patient.amounts) for patient in patients]
             reach = sum(hypot(*point) for point in points)
             if len(points) < 3 or not reach:
                 continue

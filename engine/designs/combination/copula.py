@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from engine.arrays import Floats
-from engine.designs.combination.moves import Startup
+from engine.designs.combination.moves import PathName
 from engine.designs.combination.named_priors import POSITIVE, NamedPriors
 from engine.designs.combination.sampled import SampledSurface
 from engine.designs.combination.surface import (
@@ -50,7 +50,7 @@ class ComboCopula(SampledSurface, Thresholds, Skeletons):
 
     type: Literal["combo_copula"] = "combo_copula"
     copula: Literal["clayton", "gumbel"] = Field("clayton", title="Copula")
-    startup: Startup = startup_field("edges")
+    startup: PathName = startup_field("edges")
     selection: Selection = selection_field("closest")
     priors: CopulaPriors = Field(CopulaPriors(), title="Priors")
 

@@ -32,7 +32,7 @@ from engine.wording import percent
 _LEAST_WITHIN_RANGE = 0.001
 
 
-class EwocPriors(NamedPriors):
+class ComboEwocPriors(NamedPriors):
     supports: ClassVar[dict[str, tuple[float, float]]] = {
         "rho00": UNIT,
         "rho10": UNIT,
@@ -92,7 +92,7 @@ def _with_rho00(values: Floats) -> Floats:
     return np.vstack([values[0] * np.minimum(values[1], values[2]), values[1:]])
 
 
-class EwocFit(SurfaceFit):
+class ComboEwocFit(SurfaceFit):
     @cached_property
     def _rho00(self) -> ParameterSummary:
         return self.draws.summary(_with_rho00(self.draws.values)[0])
@@ -127,7 +127,7 @@ class ComboEwoc(PairedDesign, FeasibilityBound):
         title="An MTD outside the range",
         description="Counts as lying at the nearer end (clamp), or is left out (condition), which is less cautious.",
     )
-    priors: EwocPriors = Field(EwocPriors(), title="Priors")
+    priors: ComboEwocPriors = Field(ComboEwocPriors(), title="Priors")
 
     def defaults(self) -> dict[str, Any]:
         if self.outcome == "dlt" and self.nets is not None:
@@ -174,7 +174,7 @@ class ComboEwoc(PairedDesign, FeasibilityBound):
             return total
 
         draws = self.sampler.sample(log_likelihood, effort)
-        return EwocFit(draws, lambda values: LogisticSurface(_with_rho00(values)), self.cell_points)
+        return ComboEwocFit(draws, lambda values: LogisticSurface(_with_rho00(values)), self.cell_points)
 
     def aim(self, review: Review[SurfaceFit], agent: int, other: float) -> tuple[float, str]:
         alpha = self.alpha_for(self.pair_number(review.history))

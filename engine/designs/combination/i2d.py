@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from engine.arrays import Floats
-from engine.designs.combination.moves import ACROSS, DOWN, UP, Startup, neighbours
+from engine.designs.combination.moves import ACROSS, DOWN, UP, PathName, neighbours
 from engine.designs.combination.named_priors import POSITIVE, NamedPriors
 from engine.designs.combination.sampled import SampledSurface
 from engine.designs.combination.surface import Selection, Skeletons, selection_field, startup_field
@@ -30,7 +30,7 @@ class ComboI2d(SampledSurface, Skeletons):
     summary: ClassVar[str] = "Moves after every cohort to the neighbouring combination nearest the target."
 
     type: Literal["combo_i2d"] = "combo_i2d"
-    startup: Startup = startup_field("zigzag")
+    startup: PathName = startup_field("zigzag")
     selection: Selection = selection_field("closest")
     priors: I2dPriors = Field(I2dPriors(), title="Priors")
 

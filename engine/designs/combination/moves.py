@@ -1,16 +1,17 @@
 """Steps between combinations, and the fixed paths that open a trial."""
 
 from collections.abc import Callable, Hashable, Iterable
-from typing import Any, Literal
+from dataclasses import dataclass
+from typing import Literal
 
-from engine.designs.base import Design
 from engine.grid import Grid
 from engine.history import History
-from engine.review import Review
-from engine.rules.safety import Limits
+from engine.posterior.fit import Fit
+from engine.review import Review, Settings
+from engine.rules.start_up import StartUp
 
 Step = tuple[int, int]
-Startup = Literal["diagonal", "edges", "zigzag", "none"]
+PathName = Literal["diagonal", "edges", "zigzag", "none"]
 
 UP: tuple[Step, ...] = ((1, 0), (0, 1))
 DOWN: tuple[Step, ...] = ((-1, 0), (0, -1))
@@ -37,12 +38,12 @@ def _zigzag(grid: Grid, start: int, cell: int, toxic: bool) -> int | None:
     return grid.shifted(cell, -2, 1) if toxic else grid.shifted(cell, 1, 0)
 
 
-_PATHS: dict[Startup, Callable[[Grid, int, int, bool], int | None]] = {
+_PATHS: dict[PathName, Callable[[Grid, int, int, bool], int | None]] = {
     "diagonal": _diagonal,
     "edges": _edges,
     "zigzag": _zigzag,
 }
-_PROSE: dict[Startup, str] = {
+_PROSE: dict[PathName, str] = {
     "diagonal": "both drugs go up a level with each cohort (one alone, once the other is at its top) "
     "until the first DLT",
     "edges": "{b} goes up alone until a DLT or its top level, and then {a} does so, with {b} back at its start",
@@ -51,53 +52,51 @@ _PROSE: dict[Startup, str] = {
 }
 
 
-def describe_startup(startup: Startup, grid: Grid) -> str:
-    if startup == "none":
-        return "There is no start-up phase."
-    a, b = grid.agents
-    path = _PROSE[startup].format(a=a.name, b=b.name)
-    return f"In the start-up phase {path}. A DLT at or below the starting combination ends that phase."
+@dataclass(frozen=True)
+class FixedPath(StartUp[Fit]):
+    path: PathName
 
+    def _is_over(self, design: Settings, history: History) -> bool:
+        """Each path takes for granted that its start is tolerated."""
+        toxic = [cell for cell, dlts in enumerate(history.dlts) if dlts]
+        return self.path == "none" or any(
+            self.path == "diagonal" or design.grid.at_least(design.start_cell, cell) for cell in toxic
+        )
 
-def _is_over(design: Design, history: History, startup: Startup) -> bool:
-    """Each path takes for granted that its start is tolerated."""
-    toxic = [cell for cell, dlts in enumerate(history.dlts) if dlts]
-    return startup == "none" or any(
-        startup == "diagonal" or design.grid.at_least(design.start_cell, cell) for cell in toxic
-    )
-
-
-def next_on_path(review: Review[Any], startup: Startup) -> int | None:
-    history, grid, start = review.history, review.design.grid, review.design.start_cell
-    if _is_over(review.design, history, startup):
-        return None
-    cell: int | None = start
-    for cohort in history.cohorts:
-        if cell is None or any(patient.cell != cell for patient in cohort):
+    def next_cell(self, review: Review[Fit]) -> int | None:
+        history, grid, start = review.history, review.design.grid, review.design.start_cell
+        if self._is_over(review.design, history):
             return None
-        # A DLT in a backfill patient at this combination counts too.
-        cell = _PATHS[startup](grid, start, cell, bool(history.dlts[cell]))
-    return cell
+        cell: int | None = start
+        for cohort in history.cohorts:
+            if cell is None or any(patient.cell != cell for patient in cohort):
+                return None
+            # A DLT in a backfill patient at this combination counts too.
+            cell = _PATHS[self.path](grid, start, cell, bool(history.dlts[cell]))
+        return cell
 
+    def leads(self, review: Review[Fit]) -> bool:
+        return self.next_cell(review) is not None
 
-def with_startup(
-    design: Design, counts: Hashable | None, history: History, startup: Startup
-) -> Hashable | None:
-    """Sufficient statistics: besides the counts, a start-up that may still be under way reads the doses' order."""
-    if counts is None or _is_over(design, history, startup):
-        return counts
-    return counts, *[tuple(patient.cell for patient in cohort) for cohort in history.cohorts]
+    def calls_for(self, review: Review[Fit]) -> list[int]:
+        cell, labels, current = self.next_cell(review), review.design.grid.labels, review.history.current
+        assert cell is not None
+        seen = "A DLT" if review.history.dlts[current] else "No DLT"
+        review.note(
+            "startup",
+            f"{seen} was seen at {labels[current]}, so the {self.path} start-up calls for {labels[cell]}.",
+        )
+        return [cell]
 
+    def statistics(self, design: Settings, history: History, counts: Hashable | None) -> Hashable | None:
+        """Besides the counts, a start-up that may still be under way reads the order of the doses."""
+        if counts is None or self._is_over(design, history):
+            return counts
+        return counts, *[tuple(patient.cell for patient in cohort) for cohort in history.cohorts]
 
-def startup_move(review: Review[Any], startup: Startup) -> int | None:
-    """The next cell of the start-up, within the safety limits; None once the start-up is over."""
-    cell = next_on_path(review, startup)
-    if cell is None:
-        return None
-    labels, current = review.design.grid.labels, review.history.current
-    seen = "A DLT" if review.history.dlts[current] else "No DLT"
-    review.note(
-        "startup",
-        f"{seen} was seen at {labels[current]}, so the {startup} start-up calls for {labels[cell]}.",
-    )
-    return Limits(review, may_skip=True).step(cell)
+    def describe(self, grid: Grid) -> str:
+        if self.path == "none":
+            return "There is no start-up phase."
+        a, b = grid.agents
+        path = _PROSE[self.path].format(a=a.name, b=b.name)
+        return f"In the start-up phase {path}. A DLT at or below the starting combination ends that phase."

@@ -1,24 +1,16 @@
-"""Safety limits for designs in which each patient of a pair has a dose of their own."""
+"""Admissible doses for designs in which each patient of a pair has a dose of their own."""
 
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from math import floor, log10
-from typing import TYPE_CHECKING, Any, cast
 
 from engine.agents import Agent
 from engine.caching import cached_property
-from engine.designs.combination.continuous import point_of
-from engine.grid import dose_label
-from engine.patients import Patient
-from engine.review import TIE, Review
-from engine.rules.safety import Objection, overdose_objection
+from engine.designs.combination.continuous import SurfaceFit, point_of
+from engine.grid import TIE, Amounts, replaced
+from engine.limits import Objection, Origin, lowered, objections_to
+from engine.review import Review
+from engine.rules.safety import Safety
 from engine.spec import unchecked_copy
-from engine.wording import percent
-
-if TYPE_CHECKING:
-    from engine.designs.combination.paired import PairedDesign
-
-Amounts = tuple[float, ...]
 
 
 def round_down(agent: Agent, wanted: float) -> float:
@@ -32,10 +24,6 @@ def round_down(agent: Agent, wanted: float) -> float:
     return min(max(unchecked_copy(agent, step=step).round_down(wanted), low), high)
 
 
-def replaced(amounts: Amounts, agent: int, amount: float) -> Amounts:
-    return (amount, amounts[1]) if agent == 0 else (amounts[0], amount)
-
-
 def _lower_doses(agent: Agent, amount: float, retreat: float) -> Iterator[float]:
     low, high = agent.bounds
     while amount > low:
@@ -45,22 +33,13 @@ def _lower_doses(agent: Agent, amount: float, retreat: float) -> Iterator[float]
 
 
 class PairLimits:
-    def __init__(self, review: Review[Any]) -> None:
-        self._review, self._safety = review, review.design.safety
-        self._design = cast("PairedDesign", review.design)
+    def __init__(self, review: Review[SurfaceFit], safety: Safety) -> None:
+        self._review, self._safety, self._grid = review, safety, review.design.grid
 
     @cached_property
     def _toxic_by_count(self) -> list[tuple[Amounts, Objection]]:
-        limit, scores = self._safety.count_limit, defaultdict(list)
-        if limit is None:
-            return []
-        for patient in self._review.history.patients:
-            scores[patient.amounts].append(0.0 if patient.dlt is None else patient.burden)
-        return [
-            (amounts, limit.objection(dose_label(self._design.agents, amounts), sum(seen), len(seen)))
-            for amounts, seen in sorted(scores.items())
-            if limit.excludes(sum(seen), len(seen))
-        ]
+        limit = self._safety.count_limit
+        return list(limit.against_each(self._grid, self._review.history.by_dose())) if limit else []
 
     def too_toxic(self, amounts: Amounts) -> Objection | None:
         """Why this dose is inadmissible, if it is."""
@@ -70,53 +49,23 @@ class PairLimits:
         if (limit := self._safety.overdose) is None:
             return None
         assert limit.threshold is not None
-        chance = self._review.fit.at(point_of(self._design.agents, amounts)).p_above(0, limit.threshold)
-        exceeds = self._review.exceeds(chance, limit.probability)
-        return (
-            overdose_objection(limit, dose_label(self._design.agents, amounts), chance) if exceeds else None
-        )
+        chance = self._review.fit.at(point_of(self._grid.agents, amounts)).p_above(0, limit.threshold)
+        return limit.against(self._review, self._grid.label(amounts), chance)
 
-    def allowed(self, wanted: Amounts, anchor: Amounts, moving: int) -> Amounts:
+    def allowed(self, wanted: Amounts, anchor: Amounts, moving: int, retreat: float) -> Amounts:
         """The wanted dose, lowered as far as the limits need: in the moving drug first. `anchor` is the dose before."""
-        for agent, drug in enumerate(self._design.agents):
-            for ceiling, objection in self._ceilings(agent, anchor):
-                if wanted[agent] > ceiling:
-                    self._review.note(*objection)
-                    wanted = replaced(
-                        wanted, agent, ceiling if ceiling == anchor[agent] else round_down(drug, ceiling)
-                    )
-        objected = self.too_toxic(wanted) or self._skipping(wanted, anchor)
-        if objected is None:
-            return wanted
-        self._review.note(*objected)
-        for agent in (moving, 1 - moving):
-            for amount in _lower_doses(self._design.agents[agent], wanted[agent], self._design.retreat_step):
-                wanted = replaced(wanted, agent, amount)
-                if not (self._skipping(wanted, anchor) or self.too_toxic(wanted)):
-                    return wanted
-        return wanted
-
-    def _ceilings(self, agent: int, anchor: Amounts) -> Iterator[tuple[float, Objection]]:
-        history, drug = self._review.history, self._design.agents[agent]
+        history, limits = self._review.history, self._review.design.limits
         # While a pair is open, the one before it is still the last whole cohort.
         recent = history.cohorts[-2 if history.open_places else -1 :]
-        if self._safety.coherent and any(map(self._reached_target, recent)):
-            text = f"The last cohort's toxicity rate reached the {percent(self._design.target)} target"
-            yield anchor[agent], ("coherent", f"{text}, so neither drug goes above the last pair.")
-        if (limit := self._safety.max_increase) is not None and history.patients:
-            highest = max(patient.amounts[agent] for patient in history.patients)
-            text = f"{drug.name} may rise at most {percent(limit)} above {drug.label(highest)}, its highest dose tried."
-            yield highest * (1 + limit), ("max_increase", text)
-
-    def _reached_target(self, cohort: Sequence[Patient]) -> bool:
-        return sum(p.burden for p in cohort if p.dlt is not None) / len(cohort) >= self._design.target - TIE
-
-    def _skipping(self, wanted: Amounts, anchor: Amounts) -> Objection | None:
-        grid, history = self._design.grid, self._review.history
-        if not (grid.discrete and self._safety.no_skipping and history.cohorts):
-            return None
-        bases = history.tried if self._safety.skip_from == "highest" else [grid.amounts.index(anchor)]
-        cell = grid.amounts.index(wanted)
-        if any(grid.rise(base, cell) <= 1 for base in bases):
-            return None
-        return "no_skipping", f"Going to {grid.labels[cell]} would skip a dose."
+        origin = Origin(self._grid, anchor, recent, history.patients, "pair")
+        wanted, objections = lowered(wanted, origin, limits, round_down)
+        toxic = self.too_toxic(wanted)
+        barred = [toxic] if toxic else objections_to(wanted, origin, limits)
+        for objection in objections + barred:
+            self._review.note(*objection)
+        for agent in (moving, 1 - moving) if barred else ():
+            for amount in _lower_doses(self._grid.agents[agent], wanted[agent], retreat):
+                wanted = replaced(wanted, agent, amount)
+                if not (objections_to(wanted, origin, limits) or self.too_toxic(wanted)):
+                    return wanted
+        return wanted

@@ -7,7 +7,7 @@ from math import isclose
 from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from engine.arrays import Floats
 from engine.caching import cached_property
@@ -17,17 +17,17 @@ from engine.designs.combination.continuous import Point, Surface, SurfaceFit, am
 from engine.designs.combination.contour_converged import ContourConverged
 from engine.designs.combination.curve_plot import mtd_curve_chart
 from engine.designs.combination.named_priors import NamedPriors
-from engine.designs.combination.pair_limits import Amounts, PairLimits, replaced, round_down
+from engine.designs.combination.pair_limits import PairLimits, round_down
 from engine.errors import InputError
 from engine.figures import Figure
-from engine.grid import dose_label, move_between
+from engine.grid import Amounts, move_between, replaced
 from engine.history import History
+from engine.limits import Objection
 from engine.patients import Patient
 from engine.posterior.importance import Sampler
 from engine.review import Place, Review, Verdict
-from engine.rules.gates import finish, safety_gate, sample_size_gate, wait_for
-from engine.rules.safety import Objection, screened_out
-from engine.rules.stopping import LowestTooToxic
+from engine.rules.course import AnyCourse, Course
+from engine.rules.stopping import RULES_AT_A_DOSE, LowestTooToxic
 from engine.spec import Count, Positive, Probability, Spec
 from engine.wording import percent
 
@@ -70,6 +70,17 @@ class PairedDesign(Design):
         le=41,
     )
     priors: NamedPriors
+
+    @field_validator("stopping", mode="before")
+    @classmethod
+    def _refuse_rules_at_one_dose(cls, rules: object) -> object:
+        for rule in rules if isinstance(rules, list | tuple) else ():
+            if isinstance(rule, Mapping) and (name := rule.get("rule")) in RULES_AT_A_DOSE:
+                raise ValueError(
+                    f"{name} judges one recommended dose, but this design seeks a whole curve and gives each "
+                    "patient a dose of their own. Use contour_converged."
+                )
+        return rules
 
     def check(self) -> None:
         super().check()
@@ -119,56 +130,16 @@ class PairedDesign(Design):
     # The rules
 
     def exclusions(self, review: Review[SurfaceFit]) -> dict[int, Objection]:
-        objections = enumerate(map(PairLimits(review).too_toxic, self.grid.amounts))
+        objections = enumerate(map(PairLimits(review, self.safety).too_toxic, self.grid.amounts))
         return {cell: objection for cell, objection in objections if objection}
 
-    def judge(self, review: Review[SurfaceFit]) -> Verdict:
-        history = review.history
-        if verdict := safety_gate(review) or sample_size_gate(review):
-            if verdict.action != "wait":
-                self._converged(review)
-            return verdict
-        if not history.open_places and (pending := [p for p in history.last_cohort if p.dlt is None]):
-            return wait_for(review, pending)
-        if self._converged(review):
-            return finish(review)
-        places = self._unfilled_places(history)[: self.places_left(history)]
-        if history.open_places:
-            review.note("open_cohort", "The last pair still lacks a patient.")
-        limits = PairLimits(review)
-        doses = [self._dose_for(review, limits, place) for place in places]
-        assigned = [self.place_of(dose, patients=1) for dose in doses]
-        if not history.cohorts:
-            return Verdict("start", assigned)
-        current = history.last_cohort[-1].amounts
-        return Verdict("switch" if doses[0] != doses[-1] else move_between(current, doses[0]), assigned)
+    def courses(self, review: Review[SurfaceFit]) -> Sequence[AnyCourse]:
+        return [PairCourse(self, review)]
 
-    def _unfilled_places(self, history: History) -> list[int]:
-        """The patient in a pair's second place may be recorded first, and is known by the drug they kept."""
-        if not history.open_places:
-            return [0, 1]
-
-        def fits(place: int) -> bool:
-            before, moving = self.turn(history, place)
-            kept = 1 - moving
-            return before is not None and isclose(before.amounts[kept], history.last_cohort[0].amounts[kept])
-
-        return [0] if fits(1) and not fits(0) else [1]
-
-    def _converged(self, review: Review[SurfaceFit]) -> bool:
-        """Reports each rule that fires, even when the trial ends for another reason."""
-        if review.history.open_places:
-            return False
-        rules = (rule for rule in self.stopping if isinstance(rule, ContourConverged))
-        fired = sorted((rule.rule, text) for rule in rules if (text := rule.fires(review)))
-        for reason in fired:
-            review.note(*reason)
-        return bool(fired)
-
-    def place_of(self, amounts: Amounts, patients: int = 0) -> Place:
+    def place_of(self, amounts: Amounts) -> Place:
         if self.grid.discrete:
-            return Place(self.grid.amounts.index(amounts), patients)
-        return Place(0, patients, amounts=amounts)
+            return Place(self.grid.cell_of[amounts])
+        return Place(0, amounts=amounts)
 
     def pair_number(self, history: History) -> int:
         """Of the pair that the next patient joins, from 1."""
@@ -180,44 +151,6 @@ class PairedDesign(Design):
         previous = history.cohorts[number - 2] if number > 1 else ()
         return (previous[min(place, len(previous) - 1)] if previous else None), (number + place) % 2
 
-    def _dose_for(self, review: Review[SurfaceFit], limits: PairLimits, place: int) -> Amounts:
-        before, moving = self.turn(review.history, place)
-        if before is None:
-            start = self.grid.amounts[self.start_cell]
-            review.note("start", f"The design starts its first pair at {dose_label(self.agents, start)}.")
-            return limits.allowed(start, start, moving)
-        drug, kept, held = self.agents[moving], self.agents[1 - moving], before.amounts[moving]
-        point, who = point_of(self.agents, before.amounts), f"the {('first', 'second')[place]} patient"
-        fraction, grounds = self.aim(review, moving, point[1 - moving])
-        review.note(
-            "model",
-            f"For {who}, {kept.name} stays at {kept.label(before.amounts[1 - moving])} and {drug.name} moves: "
-            f"{grounds} {drug.label(float(f'{amount_at(drug, fraction):.4g}'))}.",
-        )
-        if fraction > point[moving] and (objection := self.holds_back(before, moving)):
-            review.note(*objection)
-            return limits.allowed(before.amounts, before.amounts, moving)
-        error = 2 * review.fit.error if self.grid.discrete else 0.0
-        if fraction > point[moving] + self.max_step:
-            fraction, error = point[moving] + self.max_step, 0.0
-            review.note(
-                "max_step",
-                f"For {who}, {drug.name} may rise from {drug.label(held)} by at most {percent(self.max_step)} of "
-                "its range.",
-            )
-        wanted = replaced(before.amounts, moving, self._rounded(review, moving, fraction, error))
-        return limits.allowed(wanted, before.amounts, moving)
-
-    def _rounded(self, review: Review[SurfaceFit], agent: int, fraction: float, error: float) -> float:
-        drug = self.agents[agent]
-        wanted, (low, high) = amount_at(drug, fraction), drug.bounds
-        if not (doses := drug.doses):
-            return round_down(drug, wanted)
-        levels = range(len(doses))
-        return doses[
-            review.best(levels, lambda i: -abs(doses[i] - wanted) / (high - low), lambda i: (i,), error)
-        ]
-
     @abstractmethod
     def aim(self, review: Review[SurfaceFit], agent: int, other: float) -> tuple[float, str]:
         """The model's dose of one drug given the other's, both as fractions, and words that lead up to it."""
@@ -228,8 +161,10 @@ class PairedDesign(Design):
 
     def _bars_selection(self, review: Review[SurfaceFit], amounts: Amounts) -> Objection | None:
         chance = review.fit.at(point_of(self.agents, amounts)).p_above(0, self.target)
-        label = dose_label(self.agents, amounts)
-        return PairLimits(review).too_toxic(amounts) or screened_out(review, label, chance)
+        label = self.grid.label(amounts)
+        return PairLimits(review, self.safety).too_toxic(amounts) or self.safety.screened_out(
+            review, label, chance
+        )
 
     def contenders(self, review: Review[SurfaceFit]) -> list[Amounts]:
         """The MTD is a whole curve; a few points along it stand for it, or the corner nearest to it."""
@@ -258,7 +193,7 @@ class PairedDesign(Design):
     def summarise(self, review: Review[SurfaceFit]) -> list[DoseSummary]:
         """Every cell of a grid; on ranges, the lowest combination and each one that was given."""
         seen = Counter((patient.amounts, patient.dlt) for patient in review.history.patients)
-        limits, summaries = PairLimits(review), []
+        limits, summaries = PairLimits(review, self.safety), []
         for amounts in sorted({*self.grid.amounts, *(amounts for amounts, _ in seen)}):
             point = point_of(self.agents, amounts)
             tox = review.fit.at(point).summary(0, self.target)
@@ -307,3 +242,80 @@ class PairedDesign(Design):
                 f"An excluded dose comes down by {percent(self.retreat_step)} of the range at a time. Up to "
                 f"{self.points_selected} combinations along the curve are selected."
             )
+
+
+class PairCourse(Course[PairedDesign, SurfaceFit]):
+    """The first pair, an open one and a new one are all filled in the same way: a dose for each empty place."""
+
+    @cached_property
+    def _limits(self) -> PairLimits:
+        return PairLimits(self.review, self.design.safety)
+
+    def start(self) -> Verdict:
+        return self.propose()
+
+    def open_cohort(self) -> Verdict | None:
+        if not self.history.open_places:
+            return None
+        self.note("open_cohort", "The last pair still lacks a patient.")
+        return self.propose()
+
+    def propose(self) -> Verdict:
+        doses = [self._dose_for(place) for place in self._unfilled_places()[: self.places_left]]
+        assigned = [self.place_of(dose, patients=1) for dose in doses]
+        if not self.started:
+            return Verdict("start", assigned)
+        current = self.history.last_cohort[-1].amounts
+        return Verdict("switch" if doses[0] != doses[-1] else move_between(current, doses[0]), assigned)
+
+    def _unfilled_places(self) -> list[int]:
+        """The patient in a pair's second place may be recorded first, and is known by the drug they kept."""
+        history = self.history
+        if not history.open_places:
+            return [0, 1]
+
+        def fits(place: int) -> bool:
+            before, moving = self.design.turn(history, place)
+            kept = 1 - moving
+            return before is not None and isclose(before.amounts[kept], history.last_cohort[0].amounts[kept])
+
+        return [0] if fits(1) and not fits(0) else [1]
+
+    def _dose_for(self, place: int) -> Amounts:
+        design, review = self.design, self.review
+        before, moving = design.turn(review.history, place)
+        if before is None:
+            start = self.grid.amounts[design.start_cell]
+            review.note("start", f"The design starts its first pair at {self.grid.label(start)}.")
+            return self._limits.allowed(start, start, moving, design.retreat_step)
+        drug, kept, held = design.agents[moving], design.agents[1 - moving], before.amounts[moving]
+        point, who = point_of(design.agents, before.amounts), f"the {('first', 'second')[place]} patient"
+        fraction, grounds = design.aim(review, moving, point[1 - moving])
+        review.note(
+            "model",
+            f"For {who}, {kept.name} stays at {kept.label(before.amounts[1 - moving])} and {drug.name} moves: "
+            f"{grounds} {drug.label(float(f'{amount_at(drug, fraction):.4g}'))}.",
+        )
+        if fraction > point[moving] and (objection := design.holds_back(before, moving)):
+            review.note(*objection)
+            return self._limits.allowed(before.amounts, before.amounts, moving, design.retreat_step)
+        error = 2 * review.fit.error if self.grid.discrete else 0.0
+        if fraction > point[moving] + design.max_step:
+            fraction, error = point[moving] + design.max_step, 0.0
+            review.note(
+                "max_step",
+                f"For {who}, {drug.name} may rise from {drug.label(held)} by at most {percent(design.max_step)} of "
+                "its range.",
+            )
+        wanted = replaced(before.amounts, moving, self._rounded(moving, fraction, error))
+        return self._limits.allowed(wanted, before.amounts, moving, design.retreat_step)
+
+    def _rounded(self, agent: int, fraction: float, error: float) -> float:
+        drug = self.grid.agents[agent]
+        wanted, (low, high) = amount_at(drug, fraction), drug.bounds
+        if not (doses := drug.doses):
+            return round_down(drug, wanted)
+        levels = range(len(doses))
+        return doses[
+            self.review.best(levels, lambda i: -abs(doses[i] - wanted) / (high - low), lambda i: (i,), error)
+        ]

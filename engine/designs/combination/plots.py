@@ -5,10 +5,10 @@ from itertools import groupby
 
 from engine.decision import Decision, DoseSummary
 from engine.designs.base import Design
+from engine.designs.support import doubt_about
 from engine.figures import HeatMap, Table, Tile
 from engine.history import History
 from engine.review import TIE
-from engine.selection import doubt_about
 from engine.wording import amount, percent
 
 # For a design without a target interval.

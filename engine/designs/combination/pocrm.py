@@ -1,6 +1,7 @@
 """The continual reassessment method for partial orders (Wages, Conaway and O'Quigley 2011)."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from itertools import combinations
 from typing import Annotated, Any, ClassVar, Literal
 
@@ -24,6 +25,7 @@ from engine.history import History
 from engine.posterior.fit import Effort
 from engine.review import Place, Review
 from engine.rules.safety import CountLimit, Limits
+from engine.rules.start_up import StartUp
 from engine.rules.stopping import LowestTooToxic, Rule
 from engine.spec import Count, Positive
 from engine.wording import counted, listed, percent
@@ -33,6 +35,27 @@ Ordering = tuple[tuple[Count, Count], ...]
 
 def _spelled(ordering: Ordering) -> str:
     return " < ".join(f"({a}, {b})" for a, b in ordering)
+
+
+@dataclass(frozen=True)
+class AlongAnOrdering(StartUp[LikelihoodOrderingFit]):
+    cells: tuple[int, ...]
+
+    def leads(self, review: Review[LikelihoodOrderingFit]) -> bool:
+        return not review.fit.defined
+
+    def calls_for(self, review: Review[LikelihoodOrderingFit]) -> list[int]:
+        toxic = any(review.history.dlts)
+        rank = self.cells.index(review.history.current) + (-1 if toxic else 1)
+        review.note(
+            "startup",
+            f"Maximum likelihood needs both outcomes, and {'every' if toxic else 'no'} patient so far has had a "
+            f"DLT, which calls for a step {'down' if toxic else 'up'} along the first ordering.",
+        )
+        if not toxic:
+            return [self.cells[min(rank, len(self.cells) - 1)]]
+        # The step before may raise the other drug and be barred, which must not keep the trial here.
+        return list(filter(Limits(review, may_skip=True).allows, self.cells[max(rank, 0) :: -1]))
 
 
 class Pocrm(GridDesign):
@@ -125,8 +148,6 @@ class Pocrm(GridDesign):
 
     def propose(self, review: Review[OrderingFit], limits: Limits) -> int:
         fit, labels = review.fit, self.grid.labels
-        if isinstance(fit, LikelihoodOrderingFit) and not fit.defined:
-            return self._seek_both_outcomes(review)
         estimates = fit.estimates
         cell = limits.choose(lambda cells: review.closest(cells, estimates), self.grid.cells)
         review.note(
@@ -140,19 +161,9 @@ class Pocrm(GridDesign):
         )
         return cell
 
-    def _seek_both_outcomes(self, review: Review[OrderingFit]) -> int:
-        toxic = any(review.history.dlts)
-        rank = self._model.ranks[0][review.history.current] + (-1 if toxic else 1)
-        review.note(
-            "startup",
-            f"Maximum likelihood needs both outcomes, and {'every' if toxic else 'no'} patient so far has had a "
-            f"DLT, which calls for a step {'down' if toxic else 'up'} along the first ordering.",
-        )
-        ordering, limits = self._model.orderings[0].tolist(), Limits(review, may_skip=True)
-        if toxic:
-            # The step before may raise the other drug and be barred, which must not keep the trial here.
-            return int(next(filter(limits.allows, reversed(ordering[: max(rank, 0) + 1]))))
-        return limits.step(ordering[min(rank, self.grid.size - 1)])
+    @cached_property
+    def start_up(self) -> AlongAnOrdering | None:
+        return AlongAnOrdering(tuple(self._model.orderings[0].tolist())) if self.estimate == "mle" else None
 
     def why_selected(self, review: Review[OrderingFit], place: Place) -> str:
         return f"under ordering {review.fit.ordering + 1}, {self.closest_estimate(review, place.cell)}"

@@ -7,17 +7,7 @@ from typing import Annotated, Any, ClassVar, Literal
 from pydantic import AfterValidator, ConfigDict, Field
 
 from engine.caching import cached_property
-from engine.designs.combination.moves import (
-    ACROSS,
-    DOWN,
-    UP,
-    Startup,
-    describe_startup,
-    neighbours,
-    next_on_path,
-    startup_move,
-    with_startup,
-)
+from engine.designs.combination.moves import ACROSS, DOWN, UP, FixedPath, PathName, neighbours
 from engine.designs.combination.on_grid import GridDesign
 from engine.designs.toxicity import LateOnsetDesign
 from engine.errors import InputError
@@ -32,7 +22,7 @@ from engine.wording import counted, listed, percent
 Selection = Literal["interval", "closest"]
 
 
-def startup_field(default: Startup) -> Any:
+def startup_field(default: PathName) -> Any:
     return Field(
         default, title="Start-up", description="The fixed path followed before the model takes over."
     )
@@ -55,7 +45,7 @@ class SurfaceDesign(GridDesign, LateOnsetDesign):
     default_stopping: ClassVar[tuple[Rule, ...]] = (LowestTooToxic(probability=0.975, min_patients=6),)
     counts_suffice: ClassVar[bool] = True
 
-    startup: Startup = startup_field("diagonal")
+    startup: PathName = startup_field("diagonal")
     selection: Selection = selection_field("interval")
     interval: Annotated[tuple[Fraction, Fraction], AfterValidator(must_rise)] | None = Field(
         None, title="Target interval", description="Left blank, 0.1 either side of the target."
@@ -86,13 +76,16 @@ class SurfaceDesign(GridDesign, LateOnsetDesign):
         assert self.interval is not None
         return self.interval
 
+    @cached_property
+    def start_up(self) -> FixedPath:
+        return FixedPath(self.startup)
+
     def propose(self, review: Review[RateFit], limits: Limits) -> int:
-        cell = startup_move(review, self.startup)
-        return self.move(review, limits) if cell is None else cell
+        return self.move(review, limits)
 
     def goes_down(self, review: Review[RateFit], cell: int) -> bool:
         # A start-up that turns to the other drug has found nothing against the present combination.
-        if next_on_path(review, self.startup) == cell:
+        if self.start_up.next_cell(review) == cell:
             return self.grid.move(review.history.current, cell) == "deescalate"
         return super().goes_down(review, cell)
 
@@ -128,7 +121,7 @@ class SurfaceDesign(GridDesign, LateOnsetDesign):
         )
 
     def sufficient_statistics(self, history: History) -> Hashable | None:
-        return with_startup(self, super().sufficient_statistics(history), history, self.startup)
+        return self.start_up.statistics(self, history, super().sufficient_statistics(history))
 
     def details(self, review: Review[RateFit]) -> dict[str, Any]:
         def misses(cell: int, side: int) -> bool:
@@ -155,7 +148,7 @@ class SurfaceDesign(GridDesign, LateOnsetDesign):
         yield self.describe_model()
         yield (
             f"The target DLT rate is {percent(self.target)}, and cohorts have "
-            f"{counted(self.cohort_size, 'patient')}. {describe_startup(self.startup, self.grid)} "
+            f"{counted(self.cohort_size, 'patient')}. {self.start_up.describe(self.grid)} "
             f"{self.describe_moves()} The combination selected is the one tried that {choice}."
         )
         yield self.describe_contour(

@@ -6,15 +6,9 @@ from typing import Any, ClassVar, Literal
 
 from pydantic import Field
 
+from engine.caching import cached_property
 from engine.designs.combination.counted import CountedGridDesign, isotonic_on_grid
-from engine.designs.combination.moves import (
-    Startup,
-    Step,
-    describe_startup,
-    neighbours,
-    startup_move,
-    with_startup,
-)
+from engine.designs.combination.moves import FixedPath, PathName, Step, neighbours
 from engine.designs.combination.surface import startup_field
 from engine.history import History
 from engine.posterior.fit import RateFit
@@ -46,7 +40,7 @@ class ComboUpDown(CountedGridDesign):
         title="Rule",
         description="Move by the observed rate and the last cohort (narayana), or by the rate's t statistic.",
     )
-    startup: Startup = startup_field("zigzag")
+    startup: PathName = startup_field("zigzag")
     t_limit: Positive = Field(
         1,
         title="Limit of the t statistic",
@@ -58,11 +52,11 @@ class ComboUpDown(CountedGridDesign):
         description="A row's choice at either end of the first drug is left off when further from the target.",
     )
 
-    def propose(self, review: Review[RateFit], limits: Limits) -> int:
-        cell = startup_move(review, self.startup)
-        return self._off_lowest_row(review, limits, self._walk(review, limits) if cell is None else cell)
+    @cached_property
+    def start_up(self) -> FixedPath:
+        return FixedPath(self.startup)
 
-    def _walk(self, review: Review[RateFit], limits: Limits) -> int:
+    def propose(self, review: Review[RateFit], limits: Limits) -> int:
         history, current = review.history, review.history.current
         if not history.known(current):
             review.note(self.rule, f"{self.seen_at(history, current)}.")
@@ -104,7 +98,7 @@ class ComboUpDown(CountedGridDesign):
             return (1, 0) if t < 0 else (-1, 0), grounds
         return (1, -1) if t <= TIE else (-1, 1), grounds
 
-    def _off_lowest_row(self, review: Review[RateFit], limits: Limits, cell: int) -> int:
+    def revise(self, review: Review[RateFit], cell: int) -> int:
         """Trade a level of A for one of B once the lowest level of B has had its share of the patients."""
         history, grid = review.history, self.grid
         column, row = grid.levels[cell]
@@ -117,7 +111,7 @@ class ComboUpDown(CountedGridDesign):
             for below in history.tried
         )
         rises_after_dlt = grid.at_least(other, history.current) and any(p.dlt for p in history.last_cohort)
-        if looks_toxic or rises_after_dlt or not limits.allows(other):
+        if looks_toxic or rises_after_dlt or not Limits(review).allows(other):
             return cell
         review.note(
             "row_share",
@@ -147,7 +141,7 @@ class ComboUpDown(CountedGridDesign):
         )
 
     def sufficient_statistics(self, history: History) -> Hashable | None:
-        return with_startup(self, super().sufficient_statistics(history), history, self.startup)
+        return self.start_up.statistics(self, history, super().sufficient_statistics(history))
 
     def details(self, review: Review[Any]) -> dict[str, Any]:
         pooled = self.pooled_rates(review.history, self.grid.cells)
@@ -180,7 +174,7 @@ class ComboUpDown(CountedGridDesign):
         ]
         yield (
             f"Combinations are chosen by an up-and-down rule, with a target DLT rate of {percent(self.target)} and "
-            f"cohorts of {counted(self.cohort_size, 'patient')}. {describe_startup(self.startup, self.grid)} "
+            f"cohorts of {counted(self.cohort_size, 'patient')}. {self.start_up.describe(self.grid)} "
             f"Under the rule, the next cohort receives {'; '.join(moves)}."
         )
         yield (

@@ -10,8 +10,8 @@ from engine.designs.efficacy.arm import Arm
 from engine.designs.efficacy.base import EfficacyDesign
 from engine.designs.efficacy.fits import PairedFit
 from engine.history import History
+from engine.limits import Objection
 from engine.review import Place, Review
-from engine.rules.safety import Objection, screened_cell, too_toxic
 from engine.spec import Count
 from engine.wording import counted, percent
 
@@ -80,7 +80,7 @@ class ScreenedDesign(EfficacyDesign):
         if self.too_early_to_stop(review.history):
             spared = self.lowest_candidate(review.history)
             toxic = {cell: why for cell, why in toxic.items() if not self.grid.at_least(spared, cell)}
-        return toxic | too_toxic(review)
+        return toxic | self.safety.too_toxic(review)
 
     def objection(self, arm: Arm, cell: int) -> Objection | None:
         """Why a cell is not admissible for the arm's next cohort."""
@@ -100,7 +100,10 @@ class ScreenedDesign(EfficacyDesign):
     def _unsafe_tried(self, arm: Arm) -> dict[int, Objection | None]:
         # Selection gets none of the leniency that keeps a very young trial going.
         toxic = self.toxic_cells(arm.trial) if self.too_early_to_stop(arm.trial.history) else {}
-        return {c: arm.excluded.get(c) or toxic.get(c) or screened_cell(arm, c) for c in arm.history.tried}
+        return {
+            c: arm.excluded.get(c) or toxic.get(c) or self.safety.screened_cell(arm, c)
+            for c in arm.history.tried
+        }
 
     def safe_tried(self, arm: Arm) -> list[int]:
         return [cell for cell, why in self._unsafe_tried(arm).items() if why is None]

@@ -1,21 +1,13 @@
 """One group's share of a review. A design without groups has a single arm."""
 
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from collections.abc import Callable
 
 from engine.caching import cached_property
 from engine.designs.efficacy.fits import PairedFit
 from engine.designs.efficacy.tallies import Responses
+from engine.limits import Objection
 from engine.posterior.fit import RateFit
 from engine.review import Review
-from engine.rules.safety import Objection
-
-
-class Offer(NamedTuple):
-    """The next cell; where that is drawn at random, the likeliest one and every cell's chance."""
-
-    cell: int
-    probabilities: Sequence[float] | None = None
 
 
 class Arm(Review[PairedFit]):

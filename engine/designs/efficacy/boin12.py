@@ -8,7 +8,7 @@ from pydantic import Field
 from engine.caching import cached_property
 from engine.decision import Decision
 from engine.designs.boin_boundaries import BoinBoundaries
-from engine.designs.efficacy.arm import Arm, Offer
+from engine.designs.efficacy.arm import Arm
 from engine.designs.efficacy.course import PhaseOneTwoDesign
 from engine.designs.efficacy.fits import PairedFit
 from engine.designs.efficacy.plots import toxicity_efficacy_chart, trade_off_chart
@@ -20,6 +20,7 @@ from engine.posterior.counts import BetaFit
 from engine.posterior.fit import Effort
 from engine.review import TIE, Place, Review
 from engine.rules.isotonic import isotonic_rates
+from engine.rules.safety import Limits
 from engine.spec import Count, NonNegative, Probability, Spec
 from engine.wording import counted, listed, percent
 
@@ -138,17 +139,13 @@ class Boin12(BoinBoundaries, PhaseOneTwoDesign):
         return [current + step for step in steps if current + step in self.grid.cells]
 
     def _can_explore(self, arm: Arm, cell: int) -> bool:
-        return (
-            cell in self.grid.cells
-            and not arm.history.treated[cell]
-            and bool(self.within_limits(arm, [cell]))
-        )
+        return cell in self.grid.cells and not arm.history.treated[cell] and bool(Limits(arm).among([cell]))
 
-    def propose(self, arm: Arm) -> Offer | None:
-        cells = self.within_limits(arm, self.admissible(arm, self.candidates(arm)))
+    def propose(self, arm: Arm) -> Place | None:
+        cells = Limits(arm).among(self.admissible(arm, self.candidates(arm)))
         return self.choose(arm, cells) if cells else self.highest_admissible(arm)
 
-    def choose(self, arm: Arm, cells: Sequence[int]) -> Offer:
+    def choose(self, arm: Arm, cells: Sequence[int]) -> Place:
         utilities, labels = self._utilities(arm.history), self.grid.labels
         chances = {cell: utilities.p_above(cell, self.benchmark) for cell in cells}
         best = arm.best(cells, chances.__getitem__)
@@ -157,7 +154,7 @@ class Boin12(BoinBoundaries, PhaseOneTwoDesign):
             f"{labels[best]} is the most desirable admissible candidate. The chance of a utility above "
             f"{100 * self.benchmark:.1f} is {listed([f'{percent(chances[c])} at {labels[c]}' for c in cells])}.",
         )
-        return Offer(best)
+        return Place(best)
 
     def _mtd(self, arm: Arm) -> int | None:
         pooled = isotonic_rates(arm.history, self.safe_tried(arm))

@@ -11,13 +11,14 @@ from engine.arrays import Floats
 from engine.caching import cached_property
 from engine.decision import Decision
 from engine.designs.combination.plots import grid_heat_map
-from engine.designs.efficacy.arm import Arm, Offer
+from engine.designs.efficacy.arm import Arm
+from engine.designs.efficacy.course import ArmCourse
 from engine.designs.efficacy.fits import PairedFit
 from engine.designs.efficacy.hazard_model import Exposure, HazardFit, HazardModel
 from engine.designs.efficacy.plateau import PlateauPrior, distinct_levels, log_shares, plateau_chart
 from engine.designs.efficacy.plateau_design import PlateauDesign
 from engine.designs.efficacy.plots import trade_off_chart
-from engine.designs.efficacy.zones import STEP, Zones
+from engine.designs.efficacy.zones import STEP, Zones, ZoneStartUp
 from engine.figures import Figure
 from engine.history import History
 from engine.posterior.fit import Effort
@@ -25,7 +26,7 @@ from engine.posterior.importance_rates import SampledModel
 from engine.posterior.links import LOGIT
 from engine.priors import Exponential, Gamma, Normal, Prior, require_within
 from engine.review import TIE, Place, Review, Verdict
-from engine.rules.gates import wait_for
+from engine.rules.course import AnyCourse
 from engine.rules.late_onset import toxicity_evidence
 from engine.spec import Fraction, Positive, Probability, RisingProbabilities, Spec
 from engine.wording import counted, listed, percent
@@ -42,6 +43,17 @@ class ComboMtaPriors(Spec):
     )
     g1: Prior = Field(Exponential(rate=1), title="Efficacy slope of the cytotoxic agent")
     g2: Prior = Field(Exponential(rate=1), title="Efficacy slope of the targeted agent")
+
+
+class _AfterZones(ArmCourse):
+    def open_cohort(self) -> Verdict | None:
+        # Cells of a zone fill side by side, so what looks like an open cohort may be the end of a full one.
+        zones = self.review.kept(Zones, self.review)
+        return (
+            None
+            if zones.followed and zones.treated[self.history.current] % STEP == 0
+            else super().open_cohort()
+        )
 
 
 class ComboMta(PlateauDesign):
@@ -149,51 +161,17 @@ class ComboMta(PlateauDesign):
     def tests_efficacy(self, arm: Arm, cell: int) -> bool:
         return len(arm.history.patients) >= self.efficacy_test_from * self.max_patients - TIE
 
-    def start(self, arm: Arm, patients: int) -> Verdict:
-        return super().start(arm, STEP)
+    @property
+    def start_up(self) -> ZoneStartUp:
+        return ZoneStartUp()
 
-    def judge_arm(self, arm: Arm) -> Verdict:
-        history = arm.history
-        if late := sum((p.response_day or 0) > self.response_window_days for p in history.patients):
+    def courses(self, review: Review[PairedFit]) -> Sequence[AnyCourse]:
+        if late := sum((p.response_day or 0) > self.response_window_days for p in review.history.patients):
             window = counted(self.response_window_days, "day")
-            arm.note(
+            review.note(
                 "late_response", f"The model does not count {counted(late, 'response')} seen after {window}."
             )
-        if not history.cohorts or not (zones := Zones(arm)).followed:
-            return super().judge_arm(arm)
-        if verdict := self._start_up(arm, zones):
-            return verdict
-        # Cells of a zone fill side by side, so what looks like an open cohort may be the end of a full one.
-        return (
-            self.after_cohort(arm) if zones.treated[history.current] % STEP == 0 else super().judge_arm(arm)
-        )
-
-    def _start_up(self, arm: Arm, zones: Zones) -> Verdict | None:
-        history, labels = arm.history, self.grid.labels
-        lacking, awaited = zones.next_step()
-        cells, left, places = self.within_limits(arm, lacking, may_skip=True), self.places_left(history), []
-        if not cells and not awaited:
-            arm.note("startup", "The start-up has no combination left to try, so the model now chooses.")
-            return None
-        for cell in zones.closed:
-            arm.note("startup", f"Two DLTs have closed {labels[cell]}, and all above it, for the start-up.")
-        for objection in arm.excluded.values():
-            arm.note(*objection)
-        for cell in cells:
-            if left:
-                places.append(Place(cell, min(lacking[cell], left)))
-                left -= places[-1].patients
-                seen = f"{counted(zones.dlts[cell], 'DLT')} in {counted(zones.treated[cell], 'patient')}"
-                needs = f"has {seen} and needs {lacking[cell]} more"
-                if not zones.treated[cell]:
-                    needs = f"needs its first {lacking[cell]} patients"
-                arm.note("startup", f"In the 3+3 start-up, {labels[cell]} {needs}.")
-        if not places:
-            pending = [p for p in history.patients if p.dlt is None and not p.backfill]
-            return wait_for(arm, [patient for patient in pending if patient.cell in awaited])
-        return Verdict(
-            "switch" if len(places) > 1 else self.grid.move(history.current, places[0].cell), places
-        )
+        return [_AfterZones(self, arm) for arm in self.arms(review)]
 
     def candidates(self, arm: Arm) -> Sequence[int]:
         history, grid = arm.history, self.grid
@@ -213,7 +191,7 @@ class ComboMta(PlateauDesign):
         ]
         return least[0] if len(least) == 1 else arm.best(least, lambda cell: -arm.fit.means[cell])
 
-    def choose(self, arm: Arm, cells: Sequence[int]) -> Offer:
+    def choose(self, arm: Arm, cells: Sequence[int]) -> Place:
         fit, best, agent = _hazards(arm.efficacy), self.pick(arm, cells), self.agents[1]
         arm.note(
             "plateau",
@@ -227,11 +205,13 @@ class ComboMta(PlateauDesign):
             f"{percent(self.target)} is {percent(arm.fit.p_above(best, self.target))} "
             f"(under {percent(self.c_t)} needed).",
         )
-        passed = [cell for cell in Zones(arm).closed if cell != best and self.grid.at_least(best, cell)]
+        passed = [
+            cell for cell in arm.kept(Zones, arm).closed if cell != best and self.grid.at_least(best, cell)
+        ]
         if passed and not arm.history.treated[best]:
             label = self.grid.labels[passed[0]]
             arm.note("startup", f"Take care: it lies above {label}, which two DLTs closed in the start-up.")
-        return Offer(best)
+        return Place(best)
 
     def why_selected(self, review: Review[Any], place: Place) -> str:
         rate = percent(self.arms(review)[0].efficacy.means[place.cell])

@@ -10,7 +10,7 @@ from pydantic import Field
 from engine.arrays import Floats
 from engine.caching import cached_property
 from engine.decision import Decision
-from engine.designs.efficacy.arm import Arm, Offer
+from engine.designs.efficacy.arm import Arm
 from engine.designs.efficacy.contour import Contour, ContourPoints
 from engine.designs.efficacy.course import PhaseOneTwoDesign
 from engine.designs.efficacy.fits import PairedFit
@@ -137,7 +137,7 @@ class EffTox(PhaseOneTwoDesign):
         error = self._trade_off.steepness * arm.fit.error
         return arm.best(cells, self._utilities(arm.fit).__getitem__, error=error)
 
-    def choose(self, arm: Arm, cells: Sequence[int]) -> Offer:
+    def choose(self, arm: Arm, cells: Sequence[int]) -> Place:
         best, utilities, labels = self.pick(arm, cells), self._utilities(arm.fit), self.grid.labels
         arm.note(
             "utility",
@@ -145,7 +145,7 @@ class EffTox(PhaseOneTwoDesign):
             f"rate of {percent(arm.efficacy.means[best])} and DLT rate of {percent(arm.fit.means[best])}. The utility "
             f"is {listed([f'{utilities[cell]:.2f} at {labels[cell]}' for cell in cells])}.",
         )
-        return Offer(best)
+        return Place(best)
 
     def why_selected(self, review: Review[Any], place: Place) -> str:
         return f"its utility, {self._utilities(review.fit)[place.cell]:.2f}, is the greatest of the eligible doses"

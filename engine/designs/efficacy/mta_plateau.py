@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Literal
 from pydantic import Field
 
 from engine.decision import Decision
-from engine.designs.efficacy.arm import Arm, Offer
+from engine.designs.efficacy.arm import Arm
 from engine.designs.efficacy.plateau import distinct_levels, plateau_chart, plateau_probabilities
 from engine.designs.efficacy.plateau_design import PlateauDesign
 from engine.designs.efficacy.plateau_fitting import PlateauModelDesign
@@ -14,13 +14,24 @@ from engine.designs.efficacy.plots import dose_response_chart, toxicity_efficacy
 from engine.designs.plots import dose_toxicity_chart
 from engine.figures import Figure
 from engine.history import History
+from engine.posterior.fit import Fit
 from engine.review import Place, Review
+from engine.rules.start_up import StartUp
 from engine.spec import Count, Fraction, Probability
 from engine.wording import counted, listed, percent
 
 
 def _serving(plateau: int, cells: Sequence[int]) -> int:
     return min((cell for cell in cells if cell >= plateau), default=max(cells))
+
+
+class UntilFirstDlt(StartUp[Fit]):
+    def leads(self, review: Review[Fit]) -> bool:
+        return not (any(review.history.dlts) or review.history.treated[-1])
+
+    def calls_for(self, review: Review[Fit]) -> list[int]:
+        review.note("startup", "No DLT has been seen yet, so the start-up calls for going up one level.")
+        return [review.history.current + 1]
 
 
 class MtaPlateau(PlateauModelDesign, PlateauDesign):
@@ -57,14 +68,9 @@ class MtaPlateau(PlateauModelDesign, PlateauDesign):
     def candidates(self, arm: Arm) -> Sequence[int]:
         return self.grid.cells[: max(arm.history.tried[-1], arm.history.current + 1) + 1]
 
-    def propose(self, arm: Arm) -> Offer | None:
-        history = arm.history
-        if any(history.dlts) or history.treated[-1]:
-            return super().propose(arm)
-        arm.note("startup", "No DLT has been seen yet, so the start-up calls for going up one level.")
-        if self.within_limits(arm, [history.current + 1]):
-            return Offer(history.current + 1)
-        return self.highest_admissible(arm)
+    @property
+    def start_up(self) -> UntilFirstDlt:
+        return UntilFirstDlt()
 
     def _last_gain(self, arm: Arm) -> int:
         means = arm.efficacy.means
@@ -73,7 +79,7 @@ class MtaPlateau(PlateauModelDesign, PlateauDesign):
         )
         return next(rising, 0)
 
-    def choose(self, arm: Arm, cells: Sequence[int]) -> Offer:
+    def choose(self, arm: Arm, cells: Sequence[int]) -> Place:
         if self.allocation == "randomised":
             return self._randomised(arm, cells)
         plateau, means, labels = self._last_gain(arm), arm.efficacy.means, self.grid.labels
@@ -91,13 +97,13 @@ class MtaPlateau(PlateauModelDesign, PlateauDesign):
                 else "highest admissible dose within reach"
             )
             arm.note("plateau", f"{labels[cell]} is the {side}.")
-        return Offer(cell)
+        return Place(cell)
 
     def margin(self, history: History) -> float:
         """How far below the likeliest plateau a level may be and still be drawn."""
         return self.s1 * self.places_left(history) / self.max_patients
 
-    def _randomised(self, arm: Arm, cells: Sequence[int]) -> Offer:
+    def _randomised(self, arm: Arm, cells: Sequence[int]) -> Place:
         chances, labels = plateau_probabilities(arm), self.grid.labels
         margin, top = self.margin(arm.trial.history), max(chances)
         likely = [k for k, p in enumerate(chances) if p == top or (p and not arm.exceeds(top - p, margin))]
@@ -122,7 +128,7 @@ class MtaPlateau(PlateauModelDesign, PlateauDesign):
                 f"highest within reach. The chances are {listed(chance_of(self.grid.cells, by_level, '{} {}'))}."
             ),
         )
-        return Offer(by_level.index(max(by_level)), [min(chance, 1.0) for chance in by_level])
+        return Place(by_level.index(max(by_level)), probabilities=[min(chance, 1.0) for chance in by_level])
 
     def _final_plateau(self, arm: Arm) -> int:
         if self.allocation == "posterior_mean":

@@ -36,7 +36,7 @@ class VaccinePriors(Spec):
     )
 
 
-class Tally(NamedTuple):
+class ScheduleCounts(NamedTuple):
     """All that the model needs of one schedule's patients."""
 
     treated: int
@@ -48,7 +48,7 @@ class Tally(NamedTuple):
     squares: float
 
     @classmethod
-    def of(cls, patients: Sequence[Patient]) -> "Tally":
+    def of(cls, patients: Sequence[Patient]) -> "ScheduleCounts":
         dlts = [patient.dlt for patient in patients if patient.dlt is not None]
         logs = [math.log(patient.magnitude) for patient in patients if patient.magnitude]
         mean = math.fsum(logs) / max(len(logs), 1)
@@ -63,7 +63,9 @@ class VaccineFit(Fit):
     method = "quadrature"
     error = 1e-6
 
-    def __init__(self, priors: VaccinePriors, names: Sequence[str], tallies: Sequence[Tally]) -> None:
+    def __init__(
+        self, priors: VaccinePriors, names: Sequence[str], tallies: Sequence[ScheduleCounts]
+    ) -> None:
         self.priors, self.names, self.tallies = priors, names, tuple(tallies)
         self.tox = BetaFit([t.dlts for t in tallies], [t.dlt_outcomes for t in tallies])
         self.eff = BetaFit(

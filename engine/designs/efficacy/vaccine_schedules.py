@@ -13,9 +13,9 @@ from engine.designs.base import Family
 from engine.designs.efficacy import vaccine_plots
 from engine.designs.efficacy.base import EfficacyDesign, Groups
 from engine.designs.efficacy.plots import trade_off_chart
-from engine.designs.efficacy.vaccine_model import Tally, VaccineFit, VaccinePriors
+from engine.designs.efficacy.vaccine_model import ScheduleCounts, VaccineFit, VaccinePriors
 from engine.designs.efficacy.vaccine_power import POWER_ERROR, Tests
-from engine.designs.efficacy.vaccine_stages import Plan, Standing, plan_second_stage, remembered_fit
+from engine.designs.efficacy.vaccine_stages import Contest, SecondStage, plan_second_stage, remembered_fit
 from engine.errors import InputError
 from engine.figures import Figure
 from engine.history import History
@@ -23,7 +23,7 @@ from engine.patients import Outcome, Patient
 from engine.posterior.fit import Effort
 from engine.priors import require_within
 from engine.review import Place, Review, Verdict
-from engine.rules.gates import wait_for
+from engine.rules.course import AnyCourse, Course, wait_for_outcomes
 from engine.spec import Count, Name, Probability
 from engine.wording import counted, listed, percent
 
@@ -116,52 +116,62 @@ class VaccineSchedules(EfficacyDesign):
         ]
 
     def fit(self, history: History, effort: Effort) -> VaccineFit:
-        return VaccineFit(self.priors, self.groups, [Tally.of(arm) for arm in self._by_schedule(history)])
+        return VaccineFit(
+            self.priors, self.groups, [ScheduleCounts.of(arm) for arm in self._by_schedule(history)]
+        )
 
-    def _standing(self, review: Review[VaccineFit], among: Sequence[int] | None = None) -> Standing:
-        return Standing(review, review.fit, self._tests, self.safety.count_limit, among)
+    def _contest(self, review: Review[VaccineFit], among: Sequence[int] | None = None) -> Contest:
+        return Contest(review, review.fit, self._tests, self.safety.count_limit, among)
 
-    def _plan(self, review: Review[VaccineFit]) -> Plan | None:
+    def _plan(self, review: Review[VaccineFit]) -> SecondStage | None:
         """The second stage; None unless the first is over and has left two schedules undecided."""
-        arms, closed = self._by_schedule(review.history, self.stage1_patients), self._standing(review).closed
+        arms, closed = self._by_schedule(review.history, self.stage1_patients), self._contest(review).closed
         if any(len(arm) < self.stage1_patients and group not in closed for group, arm in enumerate(arms)):
             return None
         if any(p.dlt is None or p.response is None for arm in arms for p in arm):
             return None
-        fit = remembered_fit(self.priors, self.groups, tuple(map(Tally.of, arms)))
-        first = Standing(review, fit, self._tests, self.safety.count_limit)
+        fit = remembered_fit(self.priors, self.groups, tuple(map(ScheduleCounts.of, arms)))
+        first = Contest(review, fit, self._tests, self.safety.count_limit)
         if not first.acceptable or first.winner is not None:
             return None
         most, quick = self.max_per_group - self.stage1_patients, review.effort is Effort.QUICK
         return plan_second_stage(fit, first.best_two, self._tests, most, self.power, quick)
 
-    def judge(self, review: Review[VaccineFit]) -> Verdict:
-        now, limit = self._standing(review), self.safety.count_limit
+    def stop(self, review: Review[VaccineFit]) -> Verdict | None:
+        now, limit = self._contest(review), self.safety.count_limit
         for group in now.closed:
             assert limit is not None
             tally = review.fit.tallies[group]
             review.note(*limit.objection(self.groups[group], tally.dlts, tally.treated))
-        if len(now.closed) == len(self.groups):
-            return Verdict("stop")
+        return Verdict("stop") if len(now.closed) == len(self.groups) else None
+
+    def at_full_size(self, review: Review[VaccineFit]) -> None:
+        """The stages set the size, and their tests may yet stop a trial that is full."""
+
+    def courses(self, review: Review[VaccineFit]) -> Sequence[AnyCourse]:
+        return [_Stages(self, review)]
+
+    def next_in_stages(self, review: Review[VaccineFit]) -> Verdict:
+        now = self._contest(review)
         if verdict := self._randomise(review, now, stage=1, done=0, patients=self.stage1_patients):
             return verdict
         plan = self._plan(review)
         if plan and plan.patients:
-            now = self._standing(review, plan.pair)
+            now = self._contest(review, plan.pair)
             if set(plan.pair) <= set(now.closed):
                 return Verdict("stop")
         if plan and (patients := self._second_stage_size(review, plan)):
             verdict = self._randomise(review, now, stage=2, done=self.stage1_patients, patients=patients)
         return verdict or self._conclude(review, now)
 
-    def _second_stage_size(self, review: Review[VaccineFit], plan: Plan) -> int:
+    def _second_stage_size(self, review: Review[VaccineFit], plan: SecondStage) -> int:
         pair, best = listed([self.groups[group] for group in plan.pair]), max(plan.powers, default=0.0)
         begun = any(tally.treated > self.stage1_patients for tally in review.fit.tallies)
         # The size need only be right to 0.01 in power, but whether to go on at all can be a close call.
         if not review.exceeds(self.power, best, error=0 if begun or not plan.powers else POWER_ERROR):
             patients = plan.patients or len(plan.powers)
             if not begun:
-                self._standing(review).explain()
+                self._contest(review).explain()
             review.note(
                 "stage2_size",
                 f"Stage 1 named no winner. {counted(patients, 'more patient')} on each of {pair} give a "
@@ -176,7 +186,7 @@ class VaccineSchedules(EfficacyDesign):
         return 0
 
     def _randomise(
-        self, review: Review[VaccineFit], now: Standing, *, stage: int, done: int, patients: int
+        self, review: Review[VaccineFit], now: Contest, *, stage: int, done: int, patients: int
     ) -> Verdict | None:
         """Drawing among a block's unfilled places is a permuted block, and copes with any departure from it."""
         had = {g: review.fit.tallies[g].treated - done for g in now.among if g not in now.closed}
@@ -194,12 +204,9 @@ class VaccineSchedules(EfficacyDesign):
         place = Place(0, 1, review.draw(chances), probabilities=chances)
         return Verdict("stay" if review.history.patients else "start", [place])
 
-    def _conclude(self, review: Review[Any], now: Standing) -> Verdict:
-        patients = review.history.patients
-        if pending := [patient for patient in patients if patient.dlt is None]:
-            return wait_for(review, pending)
-        if pending := [patient for patient in patients if patient.response is None]:
-            return wait_for(review, pending, "response")
+    def _conclude(self, review: Review[Any], now: Contest) -> Verdict:
+        if verdict := wait_for_outcomes(review, review.history.patients, responses=True):
+            return verdict
         now.explain()
         if not now.acceptable:
             review.note("no_acceptable_schedule", "No schedule is both safe enough and effective enough.")
@@ -212,14 +219,12 @@ class VaccineSchedules(EfficacyDesign):
             review.note("winner", f"{self.groups[now.winner]} wins.")
         return Verdict("complete")
 
-    def _contenders(self, review: Review[VaccineFit]) -> Standing:
+    def _contenders(self, review: Review[VaccineFit]) -> Contest:
         plan = self._plan(review)
-        return self._standing(review, plan.pair if plan and plan.patients else None)
+        return self._contest(review, plan.pair if plan and plan.patients else None)
 
     def select(self, review: Review[VaccineFit]) -> list[Place]:
-        aside = review.supposing(review.history)
-        aside.fit = review.fit
-        winner = self._contenders(review).winner if self.judge(aside).action == "complete" else None
+        winner = self._contenders(review).winner if self.judge(review.aside()).action == "complete" else None
         return [] if winner is None else [Place(0, group=winner)]
 
     def why_selected(self, review: Review[VaccineFit], place: Place) -> str:
@@ -228,9 +233,8 @@ class VaccineSchedules(EfficacyDesign):
 
     def summarise(self, review: Review[VaccineFit]) -> list[DoseSummary]:
         """Within a stage every open schedule is admissible; the two tests apply when it ends."""
-        fit, now, aside = review.fit, self._contenders(review), review.supposing(review.history)
-        aside.fit = fit
-        over = self.judge(aside).action in ("complete", "stop")
+        fit, now = review.fit, self._contenders(review)
+        over = self.judge(review.aside()).action in ("complete", "stop")
         admissible = now.acceptable if over else [group for group in now.among if group not in now.closed]
         return [
             self.dose_summaries(
@@ -266,7 +270,7 @@ class VaccineSchedules(EfficacyDesign):
 
     def describe(self) -> list[str]:
         """The shared wording of the safety limits speaks of ordered doses."""
-        paragraphs = [text for text in super().describe() if text != " ".join(self.safety.describe())]
+        paragraphs = [text for text in super().describe() if text != self.safety.describe(self.target)]
         if (limit := self.safety.count_limit) and limit.threshold:
             paragraphs.append(
                 f"A schedule given to at least {counted(limit.min_patients, 'patient')} closes at once if the chance "
@@ -299,3 +303,13 @@ class VaccineSchedules(EfficacyDesign):
             f"patients that gives a {percent(self.power)} predictive probability of naming one, and the same tests "
             f"are then final. If that needs more than {self.max_per_group} on a schedule, the trial is inconclusive."
         )
+
+
+class _Stages(Course[VaccineSchedules, VaccineFit]):
+    """Patients are randomised singly, so the first is proposed like any other and no cohort is ever open."""
+
+    def start(self) -> Verdict:
+        return self.propose()
+
+    def propose(self) -> Verdict:
+        return self.design.next_in_stages(self.review)

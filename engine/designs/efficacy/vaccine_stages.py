@@ -5,14 +5,14 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from engine.caching import cached_property
-from engine.designs.efficacy.vaccine_model import Tally, VaccineFit, VaccinePriors
+from engine.designs.efficacy.vaccine_model import ScheduleCounts, VaccineFit, VaccinePriors
 from engine.designs.efficacy.vaccine_power import Forecast, Tests
 from engine.review import TIE, Review
 from engine.rules.safety import CountLimit
 from engine.wording import percent
 
 
-class Plan(NamedTuple):
+class SecondStage(NamedTuple):
     """`patients` for each of the pair is None where no stage that fits has the power."""
 
     pair: tuple[int, int]
@@ -21,7 +21,9 @@ class Plan(NamedTuple):
 
 
 @lru_cache(maxsize=256)
-def remembered_fit(priors: VaccinePriors, names: tuple[str, ...], tallies: tuple[Tally, ...]) -> VaccineFit:
+def remembered_fit(
+    priors: VaccinePriors, names: tuple[str, ...], tallies: tuple[ScheduleCounts, ...]
+) -> VaccineFit:
     """Every decision of a second stage looks at the same first one."""
     return VaccineFit(priors, names, tallies)
 
@@ -29,13 +31,13 @@ def remembered_fit(priors: VaccinePriors, names: tuple[str, ...], tallies: tuple
 @lru_cache(maxsize=256)
 def plan_second_stage(
     fit: VaccineFit, pair: tuple[int, int], tests: Tests, most: int, wanted: float, quick: bool
-) -> Plan:
+) -> SecondStage:
     powers = Forecast(fit, pair, tests, most).curve(wanted, quick=quick)
     enough = (more for more, power in enumerate(powers, 1) if power >= wanted - TIE)
-    return Plan(pair, powers, next(enough, None))
+    return SecondStage(pair, powers, next(enough, None))
 
 
-class Standing:
+class Contest:
     """The design's tests, applied to some of the schedules on one set of outcomes."""
 
     def __init__(

@@ -7,22 +7,22 @@ from typing import Any, ClassVar
 from pydantic import Field
 
 from engine.caching import cached_property
-from engine.decision import Action
 from engine.designs.base import Design, Family
 from engine.designs.populations.fits import TOXICITY, GroupsFit
 from engine.designs.populations.groups import Groups
 from engine.designs.populations.guidelines import Guideline, Route, describe_routes, routes, still_needed
 from engine.designs.populations.standing import NOT_MEASURED, Offer, Outlook, Standing
-from engine.designs.populations.tallies import Statistics, Tally
+from engine.designs.populations.tallies import GroupCounts, Statistics
 from engine.errors import InputError
 from engine.history import History
+from engine.limits import Objection
 from engine.patients import Outcome, Patient
 from engine.posterior.fit import Effort
 from engine.posterior.mcmc import EFFECTIVE_NEEDED, R_HAT_LIMIT, Convergence, Paused
 from engine.posterior.mcmc_moves import CHAINS
 from engine.review import Place, Review, Verdict
-from engine.rules.gates import wait_for
-from engine.rules.safety import Objection
+from engine.rules.course import AnyCourse, Course, Proposal
+from engine.rules.stopping import Converged, NoGain, Settled
 from engine.spec import Count, Flag, Name
 from engine.wording import counted, listed, percent
 
@@ -75,10 +75,13 @@ class PopulationDesign(Design):
             raise InputError("cohort_size", "Patients enter one at a time in this design, so this must be 1.")
         if self.start_cell:
             raise InputError("start_level", "Every population starts at the lowest level.")
-        if self.stopping:
-            raise InputError(
-                "stopping", "This design closes each population by its own tests, and takes no others."
-            )
+        for index, rule in enumerate(self.stopping):
+            if isinstance(rule, Settled | NoGain | Converged):
+                raise InputError(
+                    f"stopping.{index}.rule",
+                    "This rule weighs the next or the last patients at one dose, but here a patient may come from "
+                    "any population, and each moves the estimates of all.",
+                )
         if self.sampled and self.grid.size > MAX_SAMPLED_LEVELS:
             raise InputError("agents.0.doses", f"This model takes at most {MAX_SAMPLED_LEVELS} doses.")
 
@@ -111,8 +114,8 @@ class PopulationDesign(Design):
     ) -> GroupsFit:
         """A fit made `aside` is not the one reported, so it need not be more precise than convergence asks."""
 
-    def tally(self, patients: Sequence[Patient]) -> Tally:
-        return Tally(patients, len(self.groups), self.grid.size, self.response_window is not None)
+    def tally(self, patients: Sequence[Patient]) -> GroupCounts:
+        return GroupCounts(patients, len(self.groups), self.grid.size, self.response_window is not None)
 
     def fit(self, history: History, effort: Effort) -> GroupsFit:
         if effort is Effort.STANDARD:
@@ -187,20 +190,18 @@ class PopulationDesign(Design):
 
     # The whole trial
 
-    def judge(self, review: Review[GroupsFit]) -> Verdict:
+    def stop(self, review: Review[GroupsFit]) -> Verdict | None:
         groups = Groups.of(self, review)
         for group, reasons in groups.closed.items():
             why = " ".join(text for _, text in reasons)
             review.note("closed_group", f"{self.groups[group]}: Closed, with no dose left to offer. {why}")
         if review.effort is not Effort.QUICK:
             self._note_inaccuracy(review, groups.convergence)
-        if len(groups.closed) == len(self.groups):
-            return Verdict("stop")
-        if not self.places_left(review.history):
-            return self._finish(review)
-        open_groups = [standing for standing in groups.standings if standing.group not in groups.closed]
-        places = [place for standing in open_groups if (place := self._place(standing))]
-        return Verdict(self._action(groups.tally, places), places)
+        return Verdict("stop") if len(groups.closed) == len(self.groups) else None
+
+    def courses(self, review: Review[GroupsFit]) -> Sequence[AnyCourse]:
+        groups = Groups.of(self, review)
+        return [GroupCourse(self, review, s) for s in groups.standings if s.group not in groups.closed]
 
     def _note_inaccuracy(self, review: Review[GroupsFit], fitted: Convergence | None) -> None:
         advice = "Have a statistician review these estimates before acting on them."
@@ -213,43 +214,6 @@ class PopulationDesign(Design):
         elif not fitted and review.fit.error > _ROUGH_INTEGRAL:
             text = f"The integration did not converge: probabilities may be off by {review.fit.error:.2f}."
             review.note("not_converged", f"{text} {advice}")
-
-    def _finish(self, review: Review[Any]) -> Verdict:
-        review.note("max_patients", f"All {self.max_patients} planned patients have been treated.")
-        patients = review.history.patients
-        if pending := [p for p in patients if p.dlt is None]:
-            return wait_for(review, pending)
-        if self.response_window and (pending := [p for p in patients if p.response is None]):
-            return wait_for(review, pending, "response")
-        return Verdict("complete")
-
-    def _place(self, standing: Standing) -> Place | None:
-        name, review, lowest = self.groups[standing.group], standing.review, self.grid.labels[0]
-        if standing.tally.pending[standing.group]:
-            review.note("pending", f"{name}: Waiting for the DLT outcome of a patient of its own.")
-            return None
-        cell, reasons = self.offer(standing)
-        if cell is None:
-            stays_open = (
-                f"No dose is acceptable, but a population closes only on a result of its own, once it has "
-                f"{self.outcomes_to_close}. Its next patient gets the lowest dose, {lowest}."
-            )
-            reasons = [*reasons, ("stays_open", stays_open)]
-        elif standing.last is None:
-            reasons = [("start", f"Its first patient gets the lowest dose, {lowest}.")]
-        for rule, text in reasons:
-            review.note(rule, f"{name}: {text}")
-        return Place(cell or 0, 1, standing.group)
-
-    def _action(self, tally: Tally, places: Sequence[Place]) -> Action:
-        if not places:
-            return "wait"
-        moves = {
-            self.grid.move(last.cell, place.cell) for place in places if (last := tally.last[place.group])
-        }
-        if len(moves) > 1:
-            return "switch"
-        return moves.pop() if moves else "start"
 
     def select(self, review: Review[GroupsFit]) -> list[Place]:
         groups = Groups.of(self, review)
@@ -333,3 +297,57 @@ class PopulationDesign(Design):
             "all patients up to its own latest, offers it no dose; until then, one that is offered none gets the "
             "lowest. The trial stops when all are closed. The safety limits apply to each population separately."
         )
+        if self.stopping:
+            yield (
+                "So do the stopping rules below: a safety stop closes that population, and the trial is complete "
+                "once a rule that completes it holds in every population that is open."
+            )
+
+
+class GroupCourse(Course[PopulationDesign, GroupsFit]):
+    """One population's course. Its patients enter singly, and its counts are in the tally of all."""
+
+    def __init__(self, design: PopulationDesign, review: Review[GroupsFit], standing: Standing) -> None:
+        super().__init__(design, review, standing.group)
+        self._standing, self._tally = standing, standing.tally
+        self.started = bool(standing.last or self._tally.pending[self.group])
+
+    def note(self, rule: str, text: str) -> None:
+        self.review.note(rule, f"{self.design.groups[self.group]}: {text}")
+
+    def start(self) -> Verdict:
+        proposal = self.propose()
+        return proposal if isinstance(proposal, Verdict) else self.treat(proposal)
+
+    def pending(self) -> Verdict | None:
+        if not self._tally.pending[self.group]:
+            return None
+        self.note("pending", "Waiting for the DLT outcome of a patient of its own.")
+        return Verdict("wait")
+
+    def propose(self) -> Proposal:
+        (cell, reasons), lowest = self.design.offer(self._standing), self.grid.labels[0]
+        if cell is None:
+            stays_open = (
+                f"No dose is acceptable, but a population closes only on a result of its own, once it has "
+                f"{self.design.outcomes_to_close}. Its next patient gets the lowest dose, {lowest}."
+            )
+            reasons = [*reasons, ("stays_open", stays_open)]
+        elif not self.started:
+            reasons = [("start", f"Its first patient gets the lowest dose, {lowest}.")]
+        for reason in reasons:
+            self.note(*reason)
+        return self.treat(Place(0)) if cell is None else Place(cell)
+
+    def treat(self, place: Place) -> Verdict:
+        last = self._standing.last
+        return Verdict(
+            self.grid.move(last.cell, place.cell) if last else "start", [Place(place.cell, 1, self.group)]
+        )
+
+    def counts(self, place: Place) -> tuple[int, int]:
+        return self._tally.treated[self.group][place.cell], self._tally.known[self.group][place.cell]
+
+    def width(self, place: Place) -> tuple[float, float]:
+        rate = self.review.fit.summaries(TOXICITY, self.group, self.design.target)[place.cell]
+        return rate.upper - rate.lower, self.review.fit.error

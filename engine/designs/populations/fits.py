@@ -9,7 +9,7 @@ import numpy as np
 from engine.arrays import Floats
 from engine.decision import ParameterSummary, RateSummary
 from engine.posterior.fit import Effort, Fit, RateFit
-from engine.posterior.mcmc import Convergence, Hierarchy, Paused, Plan, sample
+from engine.posterior.mcmc import ChainLengths, Convergence, Hierarchy, Paused, sample
 from engine.posterior.mcmc_diagnostics import Diagnosis, diagnose
 from engine.posterior.mcmc_models import NONPARAMETRIC
 
@@ -20,12 +20,12 @@ _WARM_UP = (30, 60, 100, 30)
 # Doses are often nearly tied, so quick chains are long enough to keep well under 2% of decisions changed.
 # The two live plans share a warm-up and a stride, so that refining continues the standard run.
 PLANS = {
-    Effort.QUICK: Plan((12, 24, 8), stride=4, first=240, most=240),
-    Effort.STANDARD: Plan(_WARM_UP, stride=3, first=400, most=4000, precision=0.003, budget=4.5e6),
-    Effort.REFINED: Plan(_WARM_UP, stride=3, first=1336, most=5336, precision=0.001, budget=9e6),
+    Effort.QUICK: ChainLengths((12, 24, 8), stride=4, first=240, most=240),
+    Effort.STANDARD: ChainLengths(_WARM_UP, stride=3, first=400, most=4000, precision=0.003, budget=4.5e6),
+    Effort.REFINED: ChainLengths(_WARM_UP, stride=3, first=1336, most=5336, precision=0.001, budget=9e6),
 }
 # This model ties most often. Its quick chains are the start of the live ones, so the two err alike.
-_QUICK_NONPARAMETRIC = Plan(_WARM_UP, stride=3, first=400, most=400)
+_QUICK_NONPARAMETRIC = ChainLengths(_WARM_UP, stride=3, first=400, most=400)
 _STANDARD_ERRORS = 3
 
 

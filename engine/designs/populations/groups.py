@@ -1,22 +1,35 @@
 """One review's view of all the groups, and which of them are closed."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
+from typing import Protocol
 
 from engine.caching import cached_property
-from engine.designs.populations.fits import GroupsFit
-from engine.designs.populations.standing import Standing
-from engine.designs.populations.tallies import Tally
+from engine.designs.populations.fits import TOXICITY, GroupsFit
+from engine.designs.populations.standing import GroupRule, Offer, Outlook, Standing
+from engine.designs.populations.tallies import GroupCounts, Statistics
+from engine.limits import Objection
+from engine.patients import Patient
 from engine.posterior.fit import Effort
 from engine.posterior.mcmc import Convergence
 from engine.review import Doubts, Review
-from engine.rules.safety import Objection
+from engine.rules.stopping import LowestTooToxic
 
-if TYPE_CHECKING:
-    from engine.designs.populations.base import PopulationDesign
+
+class Grouped(GroupRule, Protocol):
+    @property
+    def outcomes_to_close(self) -> int: ...
+    @property
+    def safety_rules(self) -> Sequence[LowestTooToxic]: ...
+    def tally(self, patients: Sequence[Patient]) -> GroupCounts: ...
+    def outlooks(self, fit: GroupsFit) -> list[Outlook]: ...
+    def earlier_outlooks(self, statistics: Statistics, effort: Effort) -> list[Outlook]: ...
+    def remember(self, statistics: Statistics, effort: Effort, outlooks: list[Outlook]) -> None: ...
+    def offer(self, standing: Standing) -> Offer: ...
+    def why_no_dose(self, standing: Standing) -> list[Objection] | None: ...
 
 
 class Groups:
-    def __init__(self, design: "PopulationDesign", review: Review[GroupsFit]) -> None:
+    def __init__(self, design: Grouped, review: Review[GroupsFit]) -> None:
         self._design, self._review = design, review
         self.tally = design.tally(review.history.patients)
         outlooks = design.outlooks(review.fit)
@@ -27,12 +40,8 @@ class Groups:
         self._earlier_fits: list[Convergence | None] = []
 
     @classmethod
-    def of(cls, design: "PopulationDesign", review: Review[GroupsFit]) -> "Groups":
-        """Made once a review, so that each comparison is counted once among its doubts."""
-        if "_groups" not in vars(review):
-            vars(review)["_groups"] = cls(design, review)
-        groups: Groups = vars(review)["_groups"]
-        return groups
+    def of(cls, design: Grouped, review: Review[GroupsFit]) -> "Groups":
+        return review.kept(cls, design, review)
 
     @cached_property
     def closed(self) -> dict[int, list[Objection]]:
@@ -44,8 +53,20 @@ class Groups:
             if why is not None:
                 return why
         # The lowest dose, which an open group falls back on, is never given against a safety limit.
-        objection = None if self.tally.pending[now.group] else now.breaks_limit(0)
-        return [objection] if objection else []
+        if self.tally.pending[now.group]:
+            return []
+        objection = now.breaks_limit(0)
+        return [objection] if objection else self._safety_stops(now.group)
+
+    def _safety_stops(self, group: int) -> list[Objection]:
+        found: list[Objection] = []
+        for rule in self._design.safety_rules:
+            assert rule.threshold is not None
+            if self.tally.treated[group][0] >= rule.min_patients:
+                chances, errors = self._review.fit.above(TOXICITY, group, rule.threshold)
+                if text := rule.against(self._review, chances[0], errors[0]):
+                    found.append((rule.rule, text))
+        return found
 
     def _at_own_latest_outcome(self, now: Standing) -> Standing:
         """So that other groups' later results can neither close a group nor reopen it."""
@@ -62,7 +83,7 @@ class Groups:
         self._earlier_fits.append(outlook.convergence)
         return Standing(design, review, then, group, outlook)
 
-    def _in_doubt(self, then: Tally, group: int) -> bool:
+    def _in_doubt(self, then: GroupCounts, group: int) -> bool:
         """Whether numerical error at standard accuracy could decide if the group is offered a level."""
         design = self._design
         outlook = design.earlier_outlooks(then.statistics, Effort.STANDARD)[group]

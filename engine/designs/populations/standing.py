@@ -1,18 +1,18 @@
 """Where one group stands: which levels are ruled out, and how high it may go."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
 
 from engine.caching import cached_property
 from engine.designs.populations.fits import GroupsFit, Measured
-from engine.designs.populations.guidelines import Route, still_needed
-from engine.designs.populations.tallies import Tally
+from engine.designs.populations.guidelines import Route, describe_routes, still_needed
+from engine.designs.populations.tallies import GroupCounts
+from engine.grid import Amounts
+from engine.limits import Limit, Objection, Origin
 from engine.posterior.mcmc import Convergence
-from engine.review import TIE, Review
-from engine.rules.safety import Objection, screened_out
-from engine.wording import percent
-
-if TYPE_CHECKING:
-    from engine.designs.populations.base import PopulationDesign
+from engine.review import Review, Settings
+from engine.rules.safety import Safety
 
 NOT_MEASURED = Measured((), ())
 
@@ -35,12 +35,35 @@ class Offer(NamedTuple):
     reasons: list[Objection]
 
 
+class GroupRule(Settings, Protocol):
+    @property
+    def safety(self) -> Safety: ...
+    @property
+    def routes(self) -> Sequence[Route]: ...
+    def fails_toxicity_test(self, standing: "Standing", cell: int) -> Objection | None: ...
+
+
+@dataclass(frozen=True)
+class _UnmetGuideline(Limit):
+    standing: "Standing"
+
+    def bars(self, origin: Origin, dose: Amounts) -> bool:
+        highest = self.standing.tried[-1]
+        return origin.grid.cell_of[dose] > highest and not self.standing.guideline_met(highest)
+
+    def explain(self, origin: Origin, dose: Amounts) -> Iterator[Objection]:
+        yield self.standing.guideline_objection(self.standing.tried[-1])
+
+    def describe(self) -> str:
+        return describe_routes(self.standing.design.routes)
+
+
 class Standing:
     def __init__(
         self,
-        design: "PopulationDesign",
+        design: GroupRule,
         review: Review[GroupsFit],
-        tally: Tally,
+        tally: GroupCounts,
         group: int,
         outlook: Outlook,
     ) -> None:
@@ -57,14 +80,12 @@ class Standing:
         """The safety limits, which stand whatever the design's own test says."""
         safety, label = self.design.safety, self.design.grid.labels[cell]
         dlts, treated = self.tally.dlts[self.group][cell], self.tally.treated[self.group][cell]
-        if safety.count_limit and safety.count_limit.excludes(dlts, treated):
-            return safety.count_limit.objection(label, dlts, treated)
-        limit = safety.overdose
-        if limit and limit.threshold and self.exceeds(self.outlook.overdose, cell, limit.probability):
-            chance = percent(self.outlook.overdose.values[cell])
-            seen = f"{label} is excluded with a {chance} chance of a DLT rate over {percent(limit.threshold)}"
-            return "overdose", f"{seen} (limit {percent(limit.probability)})."
-        return None
+        if objection := safety.count_limit and safety.count_limit.against(label, dlts, treated):
+            return objection
+        if safety.overdose is None:
+            return None
+        chances, errors = self.outlook.overdose
+        return safety.overdose.against(self.review, label, chances[cell], errors[cell], of_group=True)
 
     def too_toxic(self, cell: int) -> Objection | None:
         return self.breaks_limit(cell) or self.design.fails_toxicity_test(self, cell)
@@ -93,27 +114,20 @@ class Standing:
         return "guideline", f"Going above {self.design.grid.labels[cell]} needs outcomes there: {needs}."
 
     @cached_property
-    def ceiling(self) -> tuple[int, Objection]:
+    def ceiling(self) -> tuple[int, list[Objection]]:
         """The highest cell within reach, whatever the model says, and what bars the next."""
-        design, last = self.design, self.last
+        design, grid, last = self.design, self.design.grid, self.last
         if last is None:
-            return 0, ("start", "A group starts at the lowest dose.")
-        highest, labels, safety = self.tried[-1], design.grid.labels, design.safety
-        if safety.coherent and last.dlt:
-            return last.cell, ("coherent", "Its last patient had a DLT, so the dose does not go up.")
-        if safety.skip_from == "current" and last.cell < highest:
-            return last.cell + 1, ("no_skipping", f"It goes at most one level above {labels[last.cell]}.")
-        if highest + 1 < design.grid.size:
-            if not self.guideline_met(highest):
-                return highest, self.guideline_objection(highest)
-            (now,), (then,) = design.grid.amounts[highest : highest + 2]
-            if safety.max_increase is not None and then > now * (1 + safety.max_increase) * (1 + TIE):
-                rise = f"more than {percent(safety.max_increase)} above {labels[highest]}"
-                return highest, ("max_increase", f"{labels[highest + 1]} is {rise}, its highest dose tried.")
-        return highest + 1, (
-            "no_skipping",
-            f"Its highest dose tried is {labels[highest]}, and none is skipped.",
-        )
+            return 0, [("start", "A group starts at the lowest dose.")]
+        origin = Origin(grid, last.amounts, [(last,)], self.tally.patients[self.group], "group")
+        limits = design.safety.limits(design.target, _UnmetGuideline(self))
+        for cell in grid.cells[last.cell + 1 :]:
+            for limit in limits:
+                if limit.bars(origin, grid.amounts[cell]):
+                    return cell - 1, [
+                        *limit.explain(origin, grid.amounts[cell])
+                    ] if self.review.explains else []
+        return grid.size - 1, []
 
     @property
     def reachable(self) -> range:
@@ -123,13 +137,15 @@ class Standing:
     @property
     def what_bars_more(self) -> list[Objection]:
         """Why the reachable cells end where they do."""
-        return self.toxic[1] if self.toxic[0] <= self.ceiling[0] + 1 else [self.ceiling[1]]
+        return self.toxic[1] if self.toxic[0] <= self.ceiling[0] + 1 else self.ceiling[1]
 
     def bars_selection(self, cell: int) -> Objection | None:
         if cell >= self.toxic[0]:
             return self.toxic[1][0]
         chances, errors = self.outlook.too_toxic
-        return screened_out(self.review, self.design.grid.labels[cell], chances[cell], errors[cell])
+        return self.design.safety.screened_out(
+            self.review, self.design.grid.labels[cell], chances[cell], errors[cell]
+        )
 
     @property
     def selectable(self) -> list[int]:

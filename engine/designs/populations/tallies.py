@@ -9,13 +9,14 @@ Statistics = tuple[tuple[tuple[int, int, bool, int], int], ...]
 UNKNOWN = -1
 
 
-class Tally:
+class GroupCounts:
     """Counts run by group, then cell."""
 
     def __init__(self, patients: Sequence[Patient], groups: int, cells: int, with_responses: bool) -> None:
         self.treated = [[0] * cells for _ in range(groups)]
         self.known = [[0] * cells for _ in range(groups)]
         self.dlts = [[0] * cells for _ in range(groups)]
+        self.patients: list[list[Patient]] = [[] for _ in range(groups)]
         self.pending: list[list[Patient]] = [[] for _ in range(groups)]
         # Each group's last patient who is not backfill, and how many patients lead up to its latest outcome.
         self.last: list[Patient | None] = [None] * groups
@@ -23,6 +24,7 @@ class Tally:
         outcomes: dict[tuple[int, int, bool, int], int] = {}
         for count, patient in enumerate(patients, 1):
             group, dlt = patient.group, patient.dlt
+            self.patients[group].append(patient)
             if not patient.backfill:
                 self.last[group] = patient
             if dlt is None:

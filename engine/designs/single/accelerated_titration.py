@@ -1,19 +1,21 @@
 """Accelerated titration (Simon et al. 1997): single patients until toxicity appears, then 3+3."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any, ClassVar, Literal
 
 from pydantic import Field
 
+from engine.caching import cached_property
 from engine.decision import Decision
 from engine.designs.base import Family
-from engine.designs.staged import THREE_PLUS_THREE, StagedDesign, Stages
+from engine.designs.staged import THREE_PLUS_THREE, StagedDesign, Stages, awaited_at
 from engine.figures import Figure, Table
 from engine.history import History
 from engine.patients import Outcome, Patient
-from engine.review import Review, Verdict
-from engine.rules.gates import wait_for
-from engine.rules.safety import Limits
+from engine.posterior.fit import Fit
+from engine.review import Review
+from engine.rules.start_up import StartUp
 from engine.spec import Count, Flag
 from engine.wording import counted
 
@@ -26,6 +28,42 @@ def _worst_grade(patient: Patient) -> int:
 
 def _moderate(history: History) -> int:
     return sum(_worst_grade(patient) >= _MODERATE for patient in history.patients)
+
+
+@dataclass(frozen=True)
+class Titration(StartUp[Fit]):
+    cohort_size: ClassVar[int] = 1
+
+    step: int
+    grade2_limit: int
+
+    def _why_over(self, review: Review[Fit]) -> str | None:
+        history, design = review.history, review.design
+        if any(history.dlts):
+            return "a DLT has been seen"
+        if _moderate(history) >= self.grade2_limit:
+            return f"a toxicity of grade 2 or worse has been seen in {counted(_moderate(history), 'patient')}"
+        at_top = history.treated[-1] if history.cohorts else design.start_cell == design.grid.size - 1
+        return "the top level has been reached" if at_top else None
+
+    def leads(self, review: Review[Fit]) -> bool:
+        return self._why_over(review) is None
+
+    def awaited(self, review: Review[Fit]) -> list[Patient]:
+        return awaited_at(review.history, review.history.current)
+
+    def calls_for(self, review: Review[Fit]) -> list[int]:
+        history, current = review.history, review.history.current
+        moderate = counted(_moderate(history), "patient") if _moderate(history) else "no patient"
+        review.note(
+            "acceleration",
+            f"There has been no DLT, and {moderate} with a toxicity of grade 2 or worse (acceleration ends at "
+            f"{self.grade2_limit}), which calls for one patient, at most {counted(self.step, 'level')} up.",
+        )
+        return list(range(min(current + self.step, review.design.grid.size - 1), current, -1))
+
+    def hand_over(self, review: Review[Fit]) -> None:
+        review.note("acceleration", lambda: f"The 3+3 rule applies, since {self._why_over(review)}.")
 
 
 class AcceleratedTitration(StagedDesign):
@@ -62,38 +100,9 @@ class AcceleratedTitration(StagedDesign):
     def outcomes(self) -> frozenset[Outcome]:
         return super().outcomes | {"toxicities"}
 
-    def _why_slowed(self, history: History) -> str | None:
-        if any(history.dlts):
-            return "a DLT has been seen"
-        if _moderate(history) >= self.grade2_limit:
-            return f"a toxicity of grade 2 or worse has been seen in {counted(_moderate(history), 'patient')}"
-        at_top = history.treated[-1] if history.cohorts else self.start_cell == self.grid.size - 1
-        return "the top level has been reached" if at_top else None
-
-    def propose(self, review: Review[Any], limits: Limits) -> int:
-        history, current = review.history, review.history.current
-        if why := self._why_slowed(history):
-            review.note("acceleration", f"The 3+3 rule applies, since {why}.")
-            return super().propose(review, limits)
-        moderate = counted(_moderate(history), "patient") if _moderate(history) else "no patient"
-        review.note(
-            "acceleration",
-            f"There has been no DLT, and {moderate} with a toxicity of grade 2 or worse (acceleration ends at "
-            f"{self.grade2_limit}), which calls for one patient, at most {counted(self.step, 'level')} up.",
-        )
-        reach = range(current + 1, min(current + self.step + 1, self.grid.size))
-        return Limits(review, may_skip=True).choose(max, reach)
-
-    def judge_stage(self, review: Review[Any]) -> Verdict:
-        history = review.history
-        if self._why_slowed(history):
-            return super().judge_stage(review)
-        if not history.cohorts:
-            return self.start(review, 1)
-        if awaited := self.awaited(history, history.current):
-            return wait_for(review, awaited)
-        cell = self.recommend(review)
-        return self.completion(review, cell) or self.treat(review, cell, 1)
+    @cached_property
+    def start_up(self) -> Titration:
+        return Titration(self.step, self.grade2_limit)
 
     def _may_go_up(self, review: Review[Any], patient: Patient) -> bool:
         graded = patient.dlt is False and patient.toxicities is not None
@@ -105,7 +114,7 @@ class AcceleratedTitration(StagedDesign):
         )
 
     def details(self, review: Review[Any]) -> dict[str, Any]:
-        details = super().details(review) | {"accelerating": self._why_slowed(review.history) is None}
+        details = super().details(review) | {"accelerating": self.start_up.leads(review)}
         if self.intra_patient:
             details["may_go_up"] = [self._may_go_up(review, patient) for patient in review.history.patients]
         return details

@@ -10,7 +10,7 @@ from engine.designs.single.stepping import MOVES, SteppingDesign, one_level
 from engine.errors import InputError
 from engine.figures import Figure, Table
 from engine.history import History
-from engine.review import Review, Verdict
+from engine.review import Review
 from engine.rules.safety import Limits
 from engine.rules.stopping import NoGain, Settled
 from engine.spec import Count
@@ -66,13 +66,11 @@ class BiasedCoin(SteppingDesign):
         moved, stayed, chance = self._toss(review, limits)
         return moved if moved == stayed or review.uniform() < chance else stayed
 
-    def treat(self, review: Review[Any], cell: int, patients: int) -> Verdict:
-        verdict = super().treat(review, cell, patients)
+    def chances(self, review: Review[Any]) -> list[float] | None:
         moved, stayed, chance = self._toss(review, Limits(review))
         if moved == stayed:
-            return verdict
-        chances = [{moved: chance, stayed: 1 - chance}.get(other, 0.0) for other in self.grid.cells]
-        return verdict._replace(next=[verdict.next[0]._replace(probabilities=chances)])
+            return None
+        return [{moved: chance, stayed: 1 - chance}.get(other, 0.0) for other in self.grid.cells]
 
     def figures(self, history: History, decision: Decision) -> list[Figure]:
         rows = [[seen, self._rule(dlt).capitalize()] for seen, dlt in (("No DLT", False), ("DLT", True))]

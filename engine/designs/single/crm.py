@@ -14,7 +14,7 @@ from engine.designs.plots import pending_weights_table
 from engine.designs.single.crm_path import path_figures, path_grid
 from engine.designs.single.curves import CrmCurve, Logistic, NormalCdf, Power, Tanh, over_periods
 from engine.designs.single.model_based import ModelBasedDesign
-from engine.designs.single.stepping import one_level
+from engine.designs.single.stepping import next_level
 from engine.designs.skeleton import Skeleton, Spacing
 from engine.errors import InputError
 from engine.figures import Figure
@@ -29,7 +29,8 @@ from engine.posterior.two_parameter import TwoParameterModel, linear_model
 from engine.priors import Distribution, Normal, Prior, require_within
 from engine.review import Review
 from engine.rules.geometric import LateOnsetOrGeometric
-from engine.rules.safety import CountLimit, Limits
+from engine.rules.safety import CountLimit
+from engine.rules.start_up import StartUp
 from engine.spec import Count, Number, Positive, RisingNumbers, Spec
 from engine.wording import counted, listed, percent
 
@@ -83,6 +84,20 @@ class CrmPriors(SlopePriors):
         title="Intercept",
         description="For logistic2 only. Left blank, normal with mean 0 and sd 2; the log slope then has sd 1.",
     )
+
+
+class UntilBothOutcomes(StartUp[MaximumLikelihoodFit]):
+    def leads(self, review: Review[MaximumLikelihoodFit]) -> bool:
+        return not review.fit.exists
+
+    def calls_for(self, review: Review[MaximumLikelihoodFit]) -> list[int]:
+        toxic = any(review.history.dlts)
+        seen = "Every outcome so far is a DLT" if toxic else "There has been no DLT"
+        review.note(
+            "start_up",
+            f"{seen}, so the likelihood has no maximum yet, which calls for going {'down' if toxic else 'up'}.",
+        )
+        return [next_level(review, -1 if toxic else 1)]
 
 
 class Crm(ModelBasedDesign):
@@ -285,16 +300,9 @@ class Crm(ModelBasedDesign):
             return f"the highest below the {percent(self.target)} target"
         return super().criterion(review, cell)
 
-    def propose(self, review: Review[Any], limits: Limits) -> int:
-        if self.estimate != "mle" or review.fit.exists:
-            return super().propose(review, limits)
-        toxic = any(review.history.dlts)
-        seen = "Every outcome so far is a DLT" if toxic else "There has been no DLT"
-        review.note(
-            "start_up",
-            f"{seen}, so the likelihood has no maximum yet, which calls for going {'down' if toxic else 'up'}.",
-        )
-        return one_level(review, limits, -1 if toxic else 1)
+    @property
+    def start_up(self) -> UntilBothOutcomes | None:
+        return UntilBothOutcomes() if self.estimate == "mle" else None
 
     def details(self, review: Review[Any]) -> dict[str, Any]:
         return super().details(review) | ({"mle_slope": review.fit.slope} if self.estimate == "mle" else {})

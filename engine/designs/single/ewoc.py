@@ -13,19 +13,20 @@ from engine.designs.feasibility import FeasibilityBound
 from engine.designs.plots import dose_toxicity_chart, pending_weights_table
 from engine.designs.single.ewoc_model import EwocFit, ewoc_model, round_quantile
 from engine.designs.single.ewoc_plots import curve_chart, mtd_chart, mtd_histogram
-from engine.designs.single.ewoc_range import RangeRules, shown_doses, stepped
+from engine.designs.single.ewoc_range import RangeCourse, shown_doses, stepped
 from engine.designs.single.model_based import ModelBasedDesign
 from engine.errors import InputError
 from engine.figures import Figure
 from engine.history import History
+from engine.limits import Limit, Objection
 from engine.patients import Outcome, Patient
 from engine.posterior.fit import Effort
 from engine.posterior.two_parameter import TwoParameterModel
 from engine.priors import Prior, Uniform, require_within
-from engine.review import Place, Review, Verdict
+from engine.review import Place, Review
+from engine.rules.course import AnyCourse
 from engine.rules.nets import Nets, patient_scores, scores_table
-from engine.rules.safety import Objection
-from engine.rules.stopping import LowestTooToxic, PatientsAtDose
+from engine.rules.stopping import PosteriorRule
 from engine.spec import Fraction, NonNegative, Probability, Spec
 from engine.wording import counted, percent
 
@@ -103,11 +104,17 @@ class Ewoc(FeasibilityBound, ModelBasedDesign):
             self._check_range()
 
     def _check_range(self) -> None:
-        if self.tolerances and self.agents[0].step is None:
+        if self.agents[0].step:
+            return
+        if self.tolerances:
             raise InputError("tolerances", "A range without a step has no doses to round up to.")
         for index, rule in enumerate(self.stopping):
-            if not isinstance(rule, LowestTooToxic | PatientsAtDose):
-                raise InputError(f"stopping.{index}.rule", "This rule needs a list of doses, not a range.")
+            if isinstance(rule, PosteriorRule):
+                raise InputError(
+                    f"stopping.{index}.rule",
+                    "This rule needs outcomes at the recommended dose, and without a step each dose is a new one. "
+                    "Give the range a step.",
+                )
 
     @property
     def uses_scores(self) -> bool:
@@ -139,7 +146,10 @@ class Ewoc(FeasibilityBound, ModelBasedDesign):
     def fit(self, history: History, effort: Effort) -> EwocFit:
         if self.grid.discrete:
             return EwocFit(self._model, self.evidence(history), effort, self.target, None)
-        doses = shown_doses(self.stepped_agent, history)
+        return self.fit_at(shown_doses(self.stepped_agent, history), history, effort)
+
+    def fit_at(self, doses: Sequence[float], history: History, effort: Effort) -> EwocFit:
+        """On a range, with a cell for each of these rising doses, which include all that were given."""
         cells = {dose: cell for cell, dose in enumerate(doses)}
         by_dose = History(len(doses), 1, (p._replace(cell=cells[p.amounts[0]]) for p in history.patients))
         return EwocFit(self._model, self.evidence(by_dose), effort, self.target, np.array(doses))
@@ -169,17 +179,22 @@ class Ewoc(FeasibilityBound, ModelBasedDesign):
     def exclusions(self, review: Review[Any]) -> dict[int, Objection]:
         if self.grid.discrete:
             return super().exclusions(review)
-        objection = RangeRules(self, review).objection(self.agents[0].bounds[0])
+        objection = RangeCourse(self, review).objection(self.agents[0].bounds[0])
         return {0: objection} if objection else {}
 
-    def judge(self, review: Review[Any]) -> Verdict:
-        return super().judge(review) if self.grid.discrete else RangeRules(self, review).judge()
+    @cached_property
+    def limits(self) -> tuple[Limit, ...]:
+        own = [self.late_onset.limit] if self.late_onset and not self.grid.discrete else []
+        return self.safety.limits(self.target, *own)
+
+    def courses(self, review: Review[Any]) -> Sequence[AnyCourse]:
+        return super().courses(review) if self.grid.discrete else [RangeCourse(self, review)]
 
     def select(self, review: Review[Any]) -> list[Place]:
-        return super().select(review) if self.grid.discrete else RangeRules(self, review).select()
+        return super().select(review) if self.grid.discrete else RangeCourse(self, review).select()
 
     def left_out(self, review: Review[Any]) -> list[tuple[Place, Objection]]:
-        return super().left_out(review) if self.grid.discrete else RangeRules(self, review).left_out()
+        return super().left_out(review) if self.grid.discrete else RangeCourse(self, review).left_out()
 
     def why_selected(self, review: Review[Any], place: Place) -> str:
         quantile = self.agents[0].label(float(f"{review.fit.inner_quantile(self.selection_quantile):.4g}"))
@@ -203,7 +218,7 @@ class Ewoc(FeasibilityBound, ModelBasedDesign):
         return counts, len(history.cohorts), history.last_cohort[-1].amounts, *given
 
     def summarise(self, review: Review[Any]) -> list[DoseSummary]:
-        return super().summarise(review) if self.grid.discrete else RangeRules(self, review).summarise()
+        return super().summarise(review) if self.grid.discrete else RangeCourse(self, review).summarise()
 
     def details(self, review: Review[Any]) -> dict[str, Any]:
         alpha = self.next_alpha(review.history)

@@ -11,6 +11,7 @@ from engine.designs.rule_based import RuleBasedDesign
 from engine.designs.single.interval_rule import moves_by_counts
 from engine.figures import Figure, Table
 from engine.history import History
+from engine.posterior.fit import Fit
 from engine.review import Review
 from engine.rules.safety import Limits
 from engine.wording import counted, percent
@@ -21,13 +22,18 @@ MOVES = {1: "go up", 0: "stay", -1: "go down"}
 CALLS_FOR = {1: "going up", 0: "staying", -1: "going down"}
 
 
-def one_level(review: Review[Any], limits: Limits, direction: int) -> int:
-    """One level that way, as far as the edges and the safety limits allow."""
+def next_level(review: Review[Fit], direction: int) -> int:
+    """One level that way, as far as the edges allow."""
     current = review.history.current
     if current + direction in review.design.grid.cells:
-        return limits.step(current + direction)
+        return current + direction
     review.note("edge", f"There is no {'higher' if direction > 0 else 'lower'} dose.")
-    return limits.step(current)
+    return current
+
+
+def one_level(review: Review[Fit], limits: Limits, direction: int) -> int:
+    """One level that way, as far as the edges and the safety limits allow."""
+    return limits.step(next_level(review, direction))
 
 
 def count_range(counts: list[int], patients: int) -> str:
@@ -52,7 +58,7 @@ class SteppingDesign(RuleBasedDesign):
 
     def propose(self, review: Review[Any], limits: Limits) -> int:
         history = review.history
-        if self.waits_for_outcomes and not history.known(history.current):
+        if not (self.goes_on_while_pending or history.known(history.current)):
             # An open cohort can be asked how far down to go before it has an outcome.
             return limits.step(history.current)
         return one_level(review, limits, self.direction(review))

@@ -178,7 +178,7 @@ def test_the_figures_show_each_group_its_needs_and_the_borrowing():
 
 def test_a_sampler_that_does_not_converge_says_so(monkeypatch):
     for effort in fits.PLANS:
-        monkeypatch.setitem(fits.PLANS, effort, fits.Plan((8,), 1, 16, 16))
+        monkeypatch.setitem(fits.PLANS, effort, fits.ChainLengths((8,), 1, 16, 16))
     decision = decide(hierarchical_crm(model="curve_free"), grouped(MIXED))
     assert "not_converged" in [reason.rule for reason in decision.reasons]
     assert decision.details["sampling"]["converged"] is False

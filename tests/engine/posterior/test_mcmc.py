@@ -4,7 +4,7 @@ from scipy import signal
 
 from benchmarks.sampler_calibration import HIERARCHIES, LEVELS, calibration_p_value, outcome_chances
 from engine.posterior import mcmc_models as rows
-from engine.posterior.mcmc import Plan, sample
+from engine.posterior.mcmc import ChainLengths, sample
 from engine.posterior.mcmc_diagnostics import diagnose
 from engine.posterior.mcmc_kernel import likelihood_of, log_likelihood
 
@@ -17,7 +17,7 @@ def test_true_values_rank_uniformly_among_their_posterior_draws(name):
 @pytest.mark.parametrize("name", HIERARCHIES)
 def test_recorded_rates_follow_the_formulas(name):
     hierarchy = HIERARCHIES[name]
-    record = sample(hierarchy, np.zeros((rows.OUTCOMES, LEVELS, 2)), Plan((8,), 1, 8, 8)).record
+    record = sample(hierarchy, np.zeros((rows.OUTCOMES, LEVELS, 2)), ChainLengths((8,), 1, 8, 8)).record
     effects, rates = (draws[-1].reshape(*draws.shape[1:-2], -1).astype(float) for draws in record[::2])
     success, dlt, both, _ = outcome_chances(hierarchy.model, effects)
     assert rates[0] == pytest.approx(dlt + both, abs=1e-5)
@@ -56,7 +56,7 @@ def test_a_run_grows_until_it_converges_and_is_repeatable():
     counts = np.zeros((rows.OUTCOMES, LEVELS, 3))
     counts[:4, :2] = 3
     short, grown, again = (
-        sample(HIERARCHIES["trinary"], counts, Plan((30, 60, 20), 2, 16, n)) for n in (16, 4000, 4000)
+        sample(HIERARCHIES["trinary"], counts, ChainLengths((30, 60, 20), 2, 16, n)) for n in (16, 4000, 4000)
     )
     assert not short.convergence.reached
     assert grown.convergence.r_hat < 1.01
@@ -67,7 +67,7 @@ def test_a_run_grows_until_it_converges_and_is_repeatable():
 def test_continuing_a_run_gives_the_draws_of_a_fresh_one():
     hierarchy, counts, paused = HIERARCHIES["nonparametric"], np.ones((rows.OUTCOMES, LEVELS, 2)), {}
     for length in (16, 48, 24):
-        plan = Plan((8, 8), 3, length, length)
+        plan = ChainLengths((8, 8), 3, length, length)
         continued, fresh = sample(hierarchy, counts, plan, paused), sample(hierarchy, counts, plan)
         assert len(continued.record.rates) == length
         assert all(map(np.array_equal, continued.record, fresh.record))

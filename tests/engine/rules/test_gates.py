@@ -44,14 +44,15 @@ def test_a_stop_that_the_pending_patients_could_avert_is_a_wait():
 
 def test_pending_patients_alone_stop_nothing():
     for safety in ({}, {"count_limit": None}):
-        assert safety_gate(review_of(design("boin", safety=safety), "1NNN 2TTT 1???")) is None
+        chosen = design("boin", safety=safety)
+        assert chosen.stop(review_of(chosen, "1NNN 2TTT 1???")) is None
 
 
 def test_the_lowest_dose_is_not_that_of_a_design_without_doses():
     schedules = efficacy_building.design("vaccine_schedules")
     first, second = schedules.groups[:2]
     given = [{"group": first, "dlt": True}] * 3 + [{"group": second, "dlt": None}] * 9
-    assert safety_gate(review_of(schedules, given)) is None
+    assert safety_gate(review_of(schedules, given), [], schedules.safety.count_limit) is None
 
 
 def test_every_safety_stop_is_reported():

@@ -3,8 +3,9 @@
 import pytest
 
 from engine import decide
+from engine.limits import LargestRise
 from engine.review import TIE
-from engine.rules.safety import CountLimit, Limits, Safety, screened_cell, screened_out, steep_rise
+from engine.rules.safety import CountLimit, Limits, Safety
 from tests.engine import two_agents
 from tests.engine.building import UNRESTRICTED, advice, crm, design, review_of
 
@@ -122,10 +123,10 @@ def test_the_largest_rise_is_measured_from_the_highest_dose_tried():
 
 
 def test_a_rise_of_exactly_the_limit_is_allowed_however_it_rounds():
-    drug = boin().agents[0]
-    assert steep_rise(drug, 0.9, 0.6, 0.5) is None
-    assert steep_rise(drug, 0, 0, 0.5) is None
-    assert steep_rise(drug, 0.9001, 0.6, 0.5)
+    too_steep = LargestRise(0.5).too_steep
+    assert not too_steep(0.9, 0.6)
+    assert not too_steep(0, 0)
+    assert too_steep(0.9001, 0.6)
 
 
 def test_a_barred_step_stays_or_falls_to_the_highest_admissible_dose():
@@ -154,17 +155,17 @@ def test_a_choice_is_made_among_the_cells_allowed(cells, chosen, noted):
 
 def test_the_screen_is_at_90_percent_unless_set():
     review = review_of(crm(), "")
-    assert screened_out(review, "20 mg", 0.9, error=0) is None
-    assert screened_out(review, "20 mg", 0.901) == (
+    assert Safety().screened_out(review, "20 mg", 0.9, error=0) is None
+    assert Safety().screened_out(review, "20 mg", 0.901) == (
         "selection_screen",
         "20 mg is screened out: the chance that it exceeds the 25% target is 90.1% (limit 90%).",
     )
-    assert screened_out(review_of(crm(safety={"selection_screen": None}), ""), "20 mg", 1) is None
+    assert Safety(selection_screen=None).screened_out(review, "20 mg", 1) is None
 
 
 def test_a_chance_within_its_own_error_of_the_screen_is_a_doubt():
     review = review_of(crm(), "")
-    screened_out(review, "20 mg", 0.901, error=0.01)
+    Safety().screened_out(review, "20 mg", 0.901, error=0.01)
     assert review.doubts.count == 1
 
 
@@ -173,8 +174,8 @@ def test_the_screen_keeps_a_toxic_dose_from_being_selected():
         return [dose.level for dose in decide(crm(stopping=[], safety=safety), "1TTN 1TTT").selected]
 
     assert (selected(), selected(selection_screen=None)) == ([], [1])
-    assert screened_cell(review_of(crm(), "1TTT"), 1)[1].startswith("20 mg is screened out")
-    assert screened_cell(review_of(boin(), "1TTT"), 0) is None
+    assert Safety().screened_cell(review_of(crm(), "1TTT"), 1)[1].startswith("20 mg is screened out")
+    assert Safety().screened_cell(review_of(boin(), "1TTT"), 0) is None
 
 
 def test_null_and_false_both_turn_a_limit_off():

@@ -4,6 +4,7 @@ import pytest
 from scipy.stats import beta
 
 from engine import decide
+from engine.review import Place
 from engine.rules.stopping import NoGain, Settled
 from engine.wording import percent
 from tests.engine.building import crm, design, patients, review_of
@@ -11,6 +12,10 @@ from tests.engine.building import crm, design, patients, review_of
 # BOIN and the keyboard stay at 20 mg, with 2 DLTs in 6.
 STAYING = "1NNN 2NNT 2NTN"
 HAIR = 1e-6
+
+
+def course_of(chosen, history):
+    return chosen.courses(review_of(chosen, history))[0]
 
 
 def fired(rule, history=STAYING, kind="keyboard", **settings):
@@ -67,12 +72,12 @@ def test_target_probability():
 
 
 def test_settled():
-    def recommend(review):
-        return int(sum(p.dlt for p in review.history.patients if p.amounts == (20,)) <= 3)
+    def recommend(course):
+        return Place(int(sum(p.dlt for p in course.history.patients if p.amounts == (20,)) <= 3))
 
     def settled(probability):
         return Settled(patients=2, probability=probability).fires(
-            review_of(design("boin"), STAYING), 1, recommend
+            course_of(design("boin"), STAYING), Place(1), recommend
         )
 
     holds = 1 - 2 / 6 * 3 / 7
@@ -85,9 +90,9 @@ def test_settled():
 
 
 def test_settled_keeps_apart_the_paths_whose_last_cohorts_differ():
-    def recommend(review):
+    def recommend(course):
         """Leaves the dose at the second DLT of a cohort."""
-        return int(sum(patient.dlt for patient in review.history.last_cohort) < 2)
+        return Place(int(sum(patient.dlt for patient in course.history.last_cohort) < 2))
 
     def holds(dlts, treated, in_cohort, left):
         if in_cohort == 2 or not left:
@@ -96,9 +101,9 @@ def test_settled_keeps_apart_the_paths_whose_last_cohorts_differ():
         toxic, clear = (holds(dlts + x, treated + 1, so_far + x, left - 1) for x in (1, 0))
         return risk * toxic + (1 - risk) * clear
 
-    review, chance = review_of(design("boin"), STAYING), holds(2, 6, 0, 6)
-    assert Settled(patients=6, probability=chance - HAIR).fires(review, 1, recommend)
-    assert not Settled(patients=6, probability=chance + HAIR).fires(review, 1, recommend)
+    course, chance = course_of(design("boin"), STAYING), holds(2, 6, 0, 6)
+    assert Settled(patients=6, probability=chance - HAIR).fires(course, Place(1), recommend)
+    assert not Settled(patients=6, probability=chance + HAIR).fires(course, Place(1), recommend)
 
 
 def greatest_change(dlts, patients):
@@ -108,7 +113,7 @@ def greatest_change(dlts, patients):
 @pytest.mark.parametrize(("history", "dlts"), [(STAYING, 2), ("2TTT 2TTN", 5)])
 def test_no_gain(history, dlts):
     def no_gain(gain):
-        return NoGain(gain=gain).fires(review_of(design("boin"), history), 1, lambda _: 1)
+        return NoGain(gain=gain).fires(course_of(design("boin"), history), Place(1), lambda _: Place(1))
 
     change = greatest_change(dlts, 6)
     assert no_gain(0.5) == (
@@ -155,7 +160,7 @@ def test_a_width_is_in_doubt_by_the_error_of_every_limit_behind_it(rule, errors)
         chosen = design("boin", stopping=[rule | {key: value + gap * 0.001}])
         review = review_of(chosen, STAYING)
         review.fit.error = 0.001
-        chosen.stopping[0].fires(review, 1, lambda _: 1)
+        chosen.stopping[0].fires(chosen.courses(review)[0], Place(1), lambda _: Place(1))
         assert review.doubts.count == doubts
 
 

@@ -1,0 +1,198 @@
+"""Limits on the way up. Each judges a candidate's amounts, so it serves lists, grids, ranges and groups."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from operator import gt
+from typing import ClassVar, Literal
+
+from engine.agents import Agent
+from engine.caching import cached_property
+from engine.grid import TIE, Amounts, Grid, replaced
+from engine.patients import Patient
+from engine.wording import counted, percent
+
+# A rule's name, and its verdict in a sentence.
+Objection = tuple[str, str]
+
+
+@dataclass
+class Origin:
+    """Where a move starts: the current dose, the latest cohorts and all evaluable patients of whoever moves."""
+
+    grid: Grid
+    amounts: Amounts
+    cohorts: Sequence[Sequence[Patient]]
+    patients: Sequence[Patient]
+    # It changes only how a reason is worded.
+    mover: Literal["cohort", "pair", "group"] = "cohort"
+
+    @cached_property
+    def tried(self) -> set[Amounts]:
+        return {patient.amounts for patient in self.patients}
+
+    @cached_property
+    def highest(self) -> Amounts:
+        """Of each drug, the most that was given."""
+        return tuple(map(max, zip(*self.tried, strict=True)))
+
+    def goes_up_to(self, dose: Amounts) -> bool:
+        return any(map(gt, dose, self.amounts))
+
+
+class Limit(ABC):
+    # True where it counts levels, and so has no ceiling for one drug alone.
+    by_level: ClassVar[bool] = False
+
+    @abstractmethod
+    def bars(self, origin: Origin, dose: Amounts) -> bool: ...
+
+    @abstractmethod
+    def explain(self, origin: Origin, dose: Amounts) -> Iterator[Objection]:
+        """Why it bars that dose."""
+
+    @abstractmethod
+    def describe(self) -> str: ...
+
+    def ceiling(self, origin: Origin, agent: int) -> float | None:
+        """The most of a drug that it allows when it bars a dose; None for no rise at all."""
+        return None
+
+
+@dataclass(frozen=True)
+class NoSkipping(Limit):
+    by_level: ClassVar[bool] = True
+
+    counted_from: Literal["highest", "current"]
+
+    def bars(self, origin: Origin, dose: Amounts) -> bool:
+        grid = origin.grid
+        if not (grid.discrete and origin.cohorts):
+            return False
+        cell = grid.cell_of[dose]
+        for base in origin.tried if self.counted_from == "highest" else (origin.amounts,):
+            if grid.rise(grid.cell_of[base], cell) <= 1:
+                return False
+        return True
+
+    def explain(self, origin: Origin, dose: Amounts) -> Iterator[Objection]:
+        label, from_current = origin.grid.label, self.counted_from == "current"
+        if origin.mover == "group" and from_current and origin.amounts != origin.highest:
+            text = f"It goes at most one level above {label(origin.amounts)}."
+        elif origin.mover == "group":
+            text = f"Its highest dose tried is {label(origin.highest)}, and none is skipped."
+        elif origin.mover == "pair":
+            text = f"Going to {label(dose)} would skip a dose."
+        elif from_current:
+            text = f"{label(dose)} is more than one level above the current dose, and none is skipped."
+        else:
+            text = f"Going to {label(dose)} would skip an untried dose."
+        yield "no_skipping", text
+
+    def describe(self) -> str:
+        base = "highest dose tried" if self.counted_from == "highest" else "current dose"
+        return f"The next dose is at most one level above the {base}."
+
+
+@dataclass(frozen=True)
+class Coherence(Limit):
+    target: float
+
+    def _rate(self, origin: Origin) -> float:
+        """The worst among the latest cohorts, with pending patients counted clear."""
+        worst = 0.0
+        for cohort in origin.cohorts:
+            worst = max(worst, sum([p.burden for p in cohort if p.dlt is not None]) / len(cohort))
+        return worst
+
+    def bars(self, origin: Origin, dose: Amounts) -> bool:
+        return origin.goes_up_to(dose) and self._rate(origin) >= self.target - TIE
+
+    def explain(self, origin: Origin, dose: Amounts) -> Iterator[Objection]:
+        rate, reached = "The last cohort's toxicity rate", f"reached the {percent(self.target)} target"
+        if origin.mover == "group":
+            text = "Its last patient had a DLT, so the dose does not go up."
+        elif origin.mover == "pair":
+            text = f"{rate} {reached}, so neither drug goes above the last pair."
+        else:
+            text = f"{rate}, {percent(self._rate(origin))}, {reached}, so the dose does not go up."
+        yield "coherent", text
+
+    def describe(self) -> str:
+        return "The dose does not go up after a cohort whose DLT rate reached the target."
+
+
+@dataclass(frozen=True)
+class LargestRise(Limit):
+    share: float
+
+    def too_steep(self, wanted: float, highest: float) -> bool:
+        return wanted > highest * (1 + self.share) * (1 + TIE)
+
+    def bars(self, origin: Origin, dose: Amounts) -> bool:
+        return any(map(self.too_steep, dose, origin.highest))
+
+    def ceiling(self, origin: Origin, agent: int) -> float:
+        return origin.highest[agent] * (1 + self.share)
+
+    def compare(self, agent: Agent, wanted: float, highest: float) -> str:
+        return f"{agent.label(wanted)} is more than {percent(self.share)} above {agent.label(highest)}"
+
+    def explain(self, origin: Origin, dose: Amounts) -> Iterator[Objection]:
+        for agent, wanted, highest in zip(origin.grid.agents, dose, origin.highest, strict=True):
+            if not self.too_steep(wanted, highest):
+                continue
+            rise = self.compare(agent, wanted, highest)
+            if origin.mover == "pair":
+                rise = f"{agent.name} may rise at most {percent(self.share)} above {agent.label(highest)}"
+            whose = f"the highest dose of {agent.name}" if origin.mover == "cohort" else "its highest dose"
+            yield "max_increase", f"{rise}, {whose} tried."
+
+    def describe(self) -> str:
+        return f"The next dose is at most {percent(self.share)} above the highest tried."
+
+
+@dataclass(frozen=True)
+class EnoughOutcomes(Limit):
+    share: float
+
+    def _counts(self, origin: Origin) -> tuple[int, int]:
+        """The outcomes and the patients at the current dose."""
+        known = [p.dlt is not None for p in origin.patients if p.amounts == origin.amounts]
+        return sum(known), len(known)
+
+    def bars(self, origin: Origin, dose: Amounts) -> bool:
+        known, treated = self._counts(origin)
+        return origin.goes_up_to(dose) and known < self.share * treated - TIE
+
+    def explain(self, origin: Origin, dose: Amounts) -> Iterator[Objection]:
+        (known, treated), label = self._counts(origin), origin.grid.label(origin.amounts)
+        seen = f"An outcome is known for {known or 'none'} of the {counted(treated, 'patient')} at {label}"
+        yield "min_complete", f"{seen}; going up needs {percent(self.share)}."
+
+    def describe(self) -> str:
+        share = percent(self.share)
+        return f"The dose does not go up until {share} of the patients at the current dose have an outcome."
+
+
+def objections_to(dose: Amounts, origin: Origin, limits: Sequence[Limit]) -> list[Objection]:
+    return [why for limit in limits if limit.bars(origin, dose) for why in limit.explain(origin, dose)]
+
+
+def lowered(
+    dose: Amounts, origin: Origin, limits: Sequence[Limit], round_down: Callable[[Agent, float], float]
+) -> tuple[Amounts, list[Objection]]:
+    """The dose with each drug brought under the ceiling of every limit that has one, and why."""
+    found = []
+    for index, agent in enumerate(origin.grid.agents):
+        alone = replaced((0.0,) * len(dose), index, dose[index])
+        barring = [limit for limit in limits if not limit.by_level and limit.bars(origin, alone)]
+        ceilings = [limit.ceiling(origin, index) for limit in barring]
+        if None in ceilings:
+            # The drug stays where it is, so how far it might have risen is beside the point.
+            barring = [limit for limit, ceiling in zip(barring, ceilings, strict=True) if ceiling is None]
+            dose = replaced(dose, index, origin.amounts[index])
+        elif barring:
+            dose = replaced(dose, index, round_down(agent, min(c for c in ceilings if c is not None)))
+        found += objections_to(alone, origin, barring)
+    return dose, found

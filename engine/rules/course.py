@@ -1,0 +1,182 @@
+"""What a family of designs supplies to the pipeline: the steps of one line of patients through the doses."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from operator import itemgetter
+from typing import Any, Generic, Protocol, Self, TypeVar
+
+from engine.grid import Amounts, move_between
+from engine.history import History
+from engine.patients import Patient
+from engine.posterior.fit import Fit, RateFit
+from engine.review import Place, Review, Settings, Verdict
+from engine.rules.safety import Limits
+from engine.rules.start_up import StartUp
+from engine.wording import counted, listed
+
+
+class WithStartUp(Settings, Protocol):
+    @property
+    def start_up(self) -> StartUp[Any] | None: ...
+
+
+D_co = TypeVar("D_co", bound=WithStartUp, covariant=True)
+F_co = TypeVar("F_co", bound=Fit, covariant=True)
+
+# A dose that a completion rule may yet end the trial at, or a verdict that stands as it is.
+Proposal = Place | Verdict
+
+
+def wait_for(review: Review[Fit], patients: Sequence[Patient], outcome: str = "DLT") -> Verdict | None:
+    """None if there is nobody to wait for."""
+    if not patients:
+        return None
+    ids = [patient.id for patient in patients if patient.id]
+    who = listed(ids) if len(ids) == len(patients) <= 6 else counted(len(patients), "patient")
+    review.note("pending", f"The {outcome} outcome is still pending for {who}.")
+    return Verdict("wait")
+
+
+def wait_for_outcomes(
+    review: Review[Fit], patients: Sequence[Patient], *, responses: bool = False
+) -> Verdict | None:
+    verdict = wait_for(review, [patient for patient in patients if patient.dlt is None])
+    if verdict or not responses:
+        return verdict
+    return wait_for(review, [patient for patient in patients if patient.response is None], "response")
+
+
+class Course(ABC, Generic[D_co, F_co]):
+    """One review's view of the trial, or of one group. `engine.rules.pipeline` takes its steps in order."""
+
+    def __init__(self, design: D_co, review: Review[F_co], group: int = 0) -> None:
+        self.design, self.review, self.history, self.group = design, review, review.history, group
+        self.grid, self.started = design.grid, bool(review.history.cohorts)
+        start_up = design.start_up
+        self.leader = start_up if start_up and start_up.leads(review) else None
+
+    # The steps
+
+    def start(self) -> Verdict:
+        wanted, excluded = self.design.start_cell, self.review.excluded
+        cell = self.grid.highest_not_above(wanted, set(self.grid.cells) - excluded.keys())
+        assert cell is not None
+        self.note("start", f"The design starts at {self.grid.labels[wanted]}.")
+        if cell != wanted:
+            self.note(*excluded[wanted])
+        return self.assign(self.place_of(self.grid.amounts[cell]))
+
+    def open_cohort(self) -> Verdict | None:
+        """What to do while the last cohort is short, if it is."""
+        return None
+
+    def pending(self) -> Verdict | None:
+        """Wait, if the next dose needs outcomes that are not in."""
+        if self.design.goes_on_while_pending:
+            return None
+        return wait_for_outcomes(self.review, self.history.last_cohort)
+
+    def recommend(self) -> Proposal:
+        """The start-up's dose or else the design's, within the limits."""
+        if self.leader is None:
+            return self.propose()
+        wanted = self.leader.calls_for(self.review)
+        return wanted if isinstance(wanted, Verdict) else self.reach(wanted)
+
+    @abstractmethod
+    def propose(self) -> Proposal:
+        """The design's dose after a full cohort, within the limits."""
+
+    def reach(self, cells: Sequence[int]) -> Proposal:
+        """Where the limits let a start-up go."""
+        return Place(self.within_limits(cells))
+
+    def on_arrival(self, place: Place) -> Proposal:
+        """For a design that asks something of the recommended dose's own patients before it gives more."""
+        return place
+
+    def treat(self, place: Place) -> Verdict:
+        return self.assign(place)
+
+    def last_recommendation(self) -> Proposal | None:
+        """What completion rules judge when the trial ends for another reason; None to report none."""
+        return None
+
+    # What the steps share
+
+    @property
+    def usual_size(self) -> int:
+        return self.design.cohort_size
+
+    @property
+    def cohort_size(self) -> int:
+        return (self.leader and self.leader.cohort_size) or self.usual_size
+
+    @property
+    def places_left(self) -> int:
+        return self.design.places_left(self.history)
+
+    def note(self, rule: str, text: str) -> None:
+        self.review.note(rule, text)
+
+    def place_of(self, amounts: Amounts, patients: int = 0) -> Place:
+        if self.grid.discrete:
+            return Place(self.grid.cell_of[amounts], patients)
+        return Place(0, patients, amounts=amounts)
+
+    def assign(self, place: Place) -> Verdict:
+        """Give the dose to a cohort, unless the place has its own number of patients."""
+        cell, patients, _, amounts, chances = place
+        given = [
+            Place(cell, min(patients or self.cohort_size, self.places_left), self.group, amounts, chances)
+        ]
+        if not self.started:
+            return Verdict("start", given)
+        last = self.history.cohorts[-1][-1]
+        return Verdict(
+            move_between(last.amounts, amounts) if amounts else self.grid.move(last.cell, cell), given
+        )
+
+    def within_limits(self, cells: Sequence[int]) -> int:
+        """The first of a start-up's cells that the limits allow, or where the barred move ends."""
+        return Limits(self.review, may_skip=True).choose(itemgetter(0), cells)
+
+    def leave_cohort(self, must: str) -> None:
+        self.note("open_cohort", f"The dose must {must} even if the rest of this cohort has no DLT.")
+
+    def fill_cohort(self) -> Verdict:
+        last = self.history.last_cohort
+        filled = f"{len(last)} of its {counted(self.cohort_size, 'evaluable patient')}"
+        self.note("open_cohort", f"The cohort at {self.grid.label(last[-1].amounts)} has {filled}.")
+        return self.treat(self.place_of(last[-1].amounts, self.history.open_places))
+
+    # What completion rules ask about a recommended dose
+
+    def amounts(self, place: Place) -> Amounts:
+        return place.amounts or self.grid.amounts[place.cell]
+
+    def label(self, place: Place) -> str:
+        return self.grid.label(place.amounts) if place.amounts else self.grid.labels[place.cell]
+
+    def counts(self, place: Place) -> tuple[int, int]:
+        """The patients at the dose, and those of them with a DLT outcome."""
+        return self.history.treated[place.cell], self.history.known(place.cell)
+
+    def rates(self, place: Place) -> tuple[RateFit, int]:
+        """A fit of the DLT rate, and the dose's cell in it."""
+        assert isinstance(self.review.fit, RateFit)
+        return self.review.fit, place.cell
+
+    def width(self, place: Place) -> tuple[float, float]:
+        """Of the 95% interval at the dose, and a bound on the error of each of its limits."""
+        fit, cell = self.rates(place)
+        lower, upper = fit.interval(cell)
+        return upper - lower, fit.limit_error
+
+    def supposing(self, history: History) -> Self:
+        """The same course on other data, with its reasons kept apart."""
+        return type(self)(self.design, self.review.supposing(history), self.group)
+
+
+# Any course, as the shared rules see it.
+AnyCourse = Course[WithStartUp, Fit]

@@ -1,0 +1,112 @@
+"""The one order in which every design is judged. A family supplies the steps, as a `Course`."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any, Protocol
+
+from engine.decision import Action
+from engine.limits import Objection
+from engine.posterior.fit import Fit
+from engine.review import Place, Review, Settings, Verdict
+from engine.rules.course import AnyCourse, Proposal, wait_for, wait_for_outcomes
+from engine.rules.gates import safety_stops
+from engine.rules.stopping import CompletionRule, LowestTooToxic
+
+
+class Judged(Settings, Protocol):
+    @property
+    def safety_rules(self) -> Sequence[LowestTooToxic]: ...
+    @property
+    def completion_rules(self) -> Sequence[CompletionRule]: ...
+    def stop(self, review: Review[Any]) -> Verdict | None: ...
+    def at_full_size(self, review: Review[Any]) -> Verdict | None: ...
+    def courses(self, review: Review[Any]) -> Sequence[AnyCourse]: ...
+
+
+def judge(design: Judged, review: Review[Fit]) -> Verdict:
+    ended = design.stop(review) or design.at_full_size(review)
+    verdict = ended or _go_on(design, review)
+    if verdict.action == "complete":
+        # A late outcome could still change the dose selected.
+        responses = design.response_window is not None
+        verdict = wait_for_outcomes(review, review.history.patients, responses=responses) or verdict
+    if ended and verdict.action != "wait" and design.completion_rules:
+        _report_completion(design, review)
+    return verdict
+
+
+def _go_on(design: Judged, review: Review[Fit]) -> Verdict:
+    steps: Iterable[tuple[AnyCourse, Proposal]] = (
+        (course, _next_step(design, course)) for course in design.courses(review)
+    )
+    if design.completion_rules and _complete(design, steps := list(steps)):
+        return Verdict("complete")
+    return _together([step if isinstance(step, Verdict) else course.treat(step) for course, step in steps])
+
+
+def _next_step(design: Judged, course: AnyCourse) -> Proposal:
+    leader, start_up = course.leader, course.design.start_up
+    if not course.started:
+        return course.start()
+    if start_up and not leader:
+        start_up.hand_over(course.review)
+    if leader and leader.cohort_size:
+        return wait_for(course.review, leader.awaited(course.review)) or course.recommend()
+    if verdict := course.open_cohort() or course.pending():
+        return verdict
+    if design.completion_rules and (reasons := _fired(design, course, None)):
+        for reason in reasons:
+            course.note(*reason)
+        return Verdict("complete")
+    proposal = course.recommend()
+    return proposal if isinstance(proposal, Verdict) else course.on_arrival(proposal)
+
+
+def _together(verdicts: Sequence[Verdict]) -> Verdict:
+    """One verdict for the trial, from one for each group."""
+    if len(verdicts) == 1:
+        return verdicts[0]
+    places = [place for verdict in verdicts for place in verdict.next]
+    if not places:
+        return Verdict("wait" if any(verdict.action == "wait" for verdict in verdicts) else "stop")
+    moves: set[Action] = {verdict.action for verdict in verdicts if verdict.next} - {"start"}
+    return Verdict("switch" if len(moves) > 1 else next(iter(moves), "start"), places)
+
+
+def _complete(design: Judged, steps: Iterable[tuple[AnyCourse, Proposal]]) -> bool:
+    """Whether a completion rule holds at the recommended dose, in every group that has not stopped."""
+    found = []
+    for course, step in steps:
+        if isinstance(step, Place) and (reasons := _fired(design, course, step)):
+            found += [(course, reason) for reason in reasons]
+        elif step != Verdict("stop"):
+            return False
+    for course, reason in found:
+        course.note(*reason)
+    return bool(found)
+
+
+def _fired(design: Judged, course: AnyCourse, place: Place | None) -> list[Objection]:
+    """Of the rules that judge a recommended dose or, without one, of those that need none."""
+
+    def recommend(supposed: AnyCourse) -> Proposal | None:
+        review: Review[Any] = supposed.review
+        if safety_stops(review, design.safety_rules):
+            return None
+        return type(supposed)(supposed.design, review.aside(), supposed.group).recommend()
+
+    return sorted(
+        (rule.rule, text)
+        for rule in design.completion_rules
+        if rule.needs_dose == (place is not None)
+        and (place is None or course.counts(place)[1] >= rule.outcomes_needed)
+        and (text := rule.fires(course, place or Place(0), recommend))
+    )
+
+
+def _report_completion(design: Judged, review: Review[Fit]) -> None:
+    """A rule that fires is reported even when the trial ends for another reason."""
+    for course in design.courses(review.aside()):
+        if course.started and not course.history.open_places:
+            place = course.last_recommendation()
+            for reason in _fired(design, course, place if isinstance(place, Place) else None):
+                review.note(*reason)
