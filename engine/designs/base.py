@@ -2,9 +2,10 @@
 
 from abc import abstractmethod
 from collections.abc import Hashable, Iterator, Sequence
-from typing import Any, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, Literal, Self, cast
 
 from pydantic import Field, model_validator
+from typing_extensions import TypeVar
 
 from engine.agents import Agent
 from engine.caching import cached_property
@@ -15,7 +16,7 @@ from engine.grid import Grid, dose_label
 from engine.history import History
 from engine.limits import Limit, Objection
 from engine.patients import Outcome, Patient
-from engine.posterior.fit import Effort
+from engine.posterior.fit import Effort, Fit, RateFit
 from engine.review import Place, Review, Verdict
 from engine.rules import pipeline
 from engine.rules.course import AnyCourse
@@ -36,7 +37,11 @@ Family = Literal[
 ]
 
 
-class Design(Spec):
+# The kind of fit that a design's rules read.
+F = TypeVar("F", bound=Fit, default=Any)
+
+
+class Design(Spec, Generic[F]):
     """A field's title and description are what the set-up form and the API documentation show."""
 
     name: ClassVar[str]
@@ -72,6 +77,12 @@ class Design(Spec):
     )
     safety: Safety = Field(Safety(), title="Safety limits")
     stopping: tuple[StoppingRule, ...] = Field((), title="Stopping rules", max_length=20)
+
+    if not TYPE_CHECKING:
+
+        def __class_getitem__(cls, fit):
+            """The kind of fit is only for the type checker; pydantic would make a new model of each."""
+            return cls
 
     # Defining the design
 
@@ -245,33 +256,34 @@ class Design(Spec):
         return [rule for rule in self.stopping if isinstance(rule, CompletionRule)]
 
     @abstractmethod
-    def fit(self, history: History, effort: Effort) -> Any:
+    def fit(self, history: History, effort: Effort) -> F:
         """A `Fit` of the model to the history."""
 
-    def exclusions(self, review: Review[Any]) -> dict[int, Objection]:
+    def exclusions(self, review: Review[F]) -> dict[int, Objection]:
         """The inadmissible cells; rules read them as `review.excluded`."""
         return {}
 
-    def stop(self, review: Review[Any]) -> Verdict | None:
+    def stop(self, review: Review[F]) -> Verdict | None:
         """Stop if no dose is safe, or wait if pending outcomes decide that."""
-        return safety_gate(review, self.safety_rules, self.safety.count_limit)
+        # Any design without one rate for each dose has a stop of its own.
+        return safety_gate(cast("Review[RateFit]", review), self.safety_rules, self.safety.count_limit)
 
-    def at_full_size(self, review: Review[Any]) -> Verdict | None:
+    def at_full_size(self, review: Review[F]) -> Verdict | None:
         return sample_size_gate(review)
 
-    def courses(self, review: Review[Any]) -> Sequence[AnyCourse]:
+    def courses(self, review: Review[F]) -> Sequence[AnyCourse]:
         """The family's steps: for the trial, or for each group that is open and has doses of its own."""
         raise NotImplementedError(f"{type(self).__name__} must say what its courses are.")
 
-    def judge(self, review: Review[Any]) -> Verdict:
+    def judge(self, review: Review[F]) -> Verdict:
         """What to do next. Simulation calls this after every cohort, so a step asks the fit only what it needs."""
         return pipeline.judge(self, review)
 
     @abstractmethod
-    def select(self, review: Review[Any]) -> list[Place]:
+    def select(self, review: Review[F]) -> list[Place]:
         """What would be declared if the trial ended now."""
 
-    def final_doses(self, review: Review[Any]) -> list[Place]:
+    def final_doses(self, review: Review[F]) -> list[Place]:
         """The design's selection, less any dose of 0: that is no treatment, and so no MTD."""
         return [place for place in self.select(review) if not self.is_nil(place)]
 
@@ -279,11 +291,11 @@ class Design(Spec):
         """Whether every drug's amount is 0."""
         return bool(self.agents) and not any(place.amounts or self.grid.amounts[place.cell])
 
-    def why_selected(self, review: Review[Any], place: Place) -> str:
+    def why_selected(self, review: Review[F], place: Place) -> str:
         """The rule behind `select`, as a clause."""
         return "it is the design's choice on these data"
 
-    def left_out(self, review: Review[Any]) -> list[tuple[Place, Objection]]:
+    def left_out(self, review: Review[F]) -> list[tuple[Place, Objection]]:
         """The doses that `select` would have considered, had something not barred them."""
         return []
 
@@ -294,10 +306,10 @@ class Design(Spec):
     # What it shows
 
     @abstractmethod
-    def summarise(self, review: Review[Any]) -> list[DoseSummary]:
+    def summarise(self, review: Review[F]) -> list[DoseSummary]:
         """The counts and estimates at each dose, for `Decision.doses`."""
 
-    def details(self, review: Review[Any]) -> dict[str, Any]:
+    def details(self, review: Review[F]) -> dict[str, Any]:
         """The design's own figures, for `Decision.details`."""
         return {}
 

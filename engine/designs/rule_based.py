@@ -1,7 +1,7 @@
 """Designs without a model: they report observed rates and select by isotonic regression."""
 
 from collections.abc import Sequence
-from typing import Any, ClassVar
+from typing import ClassVar
 
 from engine.decision import Decision, RateSummary
 from engine.designs.plots import observed_rates_chart, pending_weights_table
@@ -24,12 +24,12 @@ class RuleBasedDesign(ToxicityDesign):
     def pooled_rates(self, history: History, cells: Sequence[int]) -> dict[int, float]:
         return isotonic_rates(history, cells)
 
-    def pick(self, review: Review[Any], cells: Sequence[int]) -> int | None:
+    def pick(self, review: Review[RateFit], cells: Sequence[int]) -> int | None:
         pooled = self.pooled_rates(review.history, cells)
         estimates = [pooled.get(cell, 0.0) for cell in self.grid.cells]
         return review.closest(list(pooled), estimates, error=0) if pooled else None
 
-    def why_selected(self, review: Review[Any], place: Place) -> str:
+    def why_selected(self, review: Review[RateFit], place: Place) -> str:
         pooled = self.pooled_rates(review.history, self.selectable(review))[place.cell]
         return (
             f"of the eligible doses, its isotonic estimate of {percent(pooled)} is the closest to the "

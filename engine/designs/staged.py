@@ -95,7 +95,7 @@ class StagedDesign(RuleBasedDesign):
     def ceiling(self, review: Review[RateFit]) -> int:
         return min(review.excluded, default=self.grid.size) - 1
 
-    def propose(self, review: Review[Any], limits: Limits) -> int:
+    def propose(self, review: Review[RateFit], limits: Limits) -> int:
         history, ceiling = review.history, self.ceiling(review)
         cell = min(history.current, ceiling)
         while cell < ceiling and not self.lacking(review, cell) and not awaited_at(history, cell):
@@ -110,12 +110,12 @@ class StagedDesign(RuleBasedDesign):
     def courses(self, review: Review[RateFit]) -> Sequence[AnyCourse]:
         return [StagedCourse(self, review)]
 
-    def pick(self, review: Review[Any], cells: Sequence[int]) -> int | None:
+    def pick(self, review: Review[RateFit], cells: Sequence[int]) -> int | None:
         staged = self.in_stages(review.history)
         cleared = (c for c in cells if staged.known(c) >= self._needed(staged, c, confirming=False))
         return max(cleared, default=None)
 
-    def why_selected(self, review: Review[Any], place: Place) -> str:
+    def why_selected(self, review: Review[RateFit], place: Place) -> str:
         passed = f"it is the highest eligible level to pass the {self.stages.a}+{self.stages.b} rule"
         return passed if review.excluded else f"{passed}, and no level proved too toxic (MTD not reached)"
 
@@ -127,7 +127,7 @@ class StagedDesign(RuleBasedDesign):
             *[6 * p.cell + 3 * p.backfill + (2 if p.dlt is None else p.dlt) for p in history.patients],
         )
 
-    def details(self, review: Review[Any]) -> dict[str, Any]:
+    def details(self, review: Review[RateFit]) -> dict[str, Any]:
         return {"mtd_reached": bool(review.excluded)}
 
     def figures(self, history: History, decision: Decision) -> list[Figure]:

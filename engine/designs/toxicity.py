@@ -6,6 +6,7 @@ from itertools import pairwise
 from typing import Any, ClassVar
 
 from pydantic import Field
+from typing_extensions import TypeVar
 
 from engine.caching import cached_property
 from engine.decision import Decision, DoseSummary, RateSummary
@@ -24,25 +25,27 @@ from engine.rules.late_onset import LateOnset, toxicity_evidence
 from engine.rules.safety import Limits, origin_of
 from engine.rules.stopping import Converged, NoGain
 
+R = TypeVar("R", bound=RateFit, default=RateFit)
 
-class ToxicityDesign(Design):
+
+class ToxicityDesign(Design[R]):
     """Any rule on DLTs at fixed doses."""
 
     # True where the design's own rules read only the counts at each dose and the last cohort's outcomes.
     counts_suffice: ClassVar[bool] = False
 
     @abstractmethod
-    def propose(self, review: Review[Any], limits: Limits) -> int:
+    def propose(self, review: Review[R], limits: Limits) -> int:
         """The next cell after a full cohort, reached through `limits.choose` or `limits.step`."""
 
-    def pick(self, review: Review[Any], cells: Sequence[int]) -> int | None:
+    def pick(self, review: Review[R], cells: Sequence[int]) -> int | None:
         """The design's final choice among the selectable cells."""
         return review.closest(cells, review.fit.estimates)
 
-    def exclusions(self, review: Review[RateFit]) -> dict[int, Objection]:
+    def exclusions(self, review: Review[R]) -> dict[int, Objection]:
         return self.safety.too_toxic(review)
 
-    def courses(self, review: Review[RateFit]) -> Sequence[AnyCourse]:
+    def courses(self, review: Review[R]) -> Sequence[AnyCourse]:
         return [LevelCourse(self, review)]
 
     def revise(self, review: Review[RateFit], cell: int) -> int:
@@ -66,10 +69,10 @@ class ToxicityDesign(Design):
     def selectable(self, review: Review[RateFit]) -> list[int]:
         return [cell for cell in review.history.tried if not self._bars_selection(review, cell)]
 
-    def left_out(self, review: Review[RateFit]) -> list[tuple[Place, Objection]]:
+    def left_out(self, review: Review[R]) -> list[tuple[Place, Objection]]:
         return [(Place(c), why) for c in review.history.tried if (why := self._bars_selection(review, c))]
 
-    def select(self, review: Review[RateFit]) -> list[Place]:
+    def select(self, review: Review[R]) -> list[Place]:
         cells = self.selectable(review)
         chosen = self.pick(review, cells) if cells else None
         return [] if chosen is None else [Place(chosen)]
@@ -92,7 +95,7 @@ class ToxicityDesign(Design):
     def rate_summaries(self, review: Review[RateFit]) -> list[RateSummary]:
         return [review.fit.summary(cell, self.target, self.target_interval) for cell in self.grid.cells]
 
-    def summarise(self, review: Review[RateFit]) -> list[DoseSummary]:
+    def summarise(self, review: Review[R]) -> list[DoseSummary]:
         history = review.history
         return [
             DoseSummary(
@@ -119,13 +122,13 @@ class ToxicityDesign(Design):
                 if LargestRise(limit).too_steep(higher, lower)
             ]
         if self.safety.overdose and (
-            objection := Review[Any](self, self.history()).excluded.get(self.start_cell)
+            objection := Review[R](self, self.history()).excluded.get(self.start_cell)
         ):
             found.append(f"The prior alone rules out the starting dose. {objection[1]}")
         return found
 
 
-class LevelCourse(Course[ToxicityDesign, RateFit]):
+class LevelCourse(Course[ToxicityDesign[R], R]):
     def propose(self) -> Place:
         return Place(self.design.revise(self.review, self.design.propose(self.review, Limits(self.review))))
 
@@ -165,7 +168,7 @@ class LevelCourse(Course[ToxicityDesign, RateFit]):
         return None if any(self.history.pending) or 0 in self.review.excluded else self.recommend()
 
 
-class LateOnsetDesign(ToxicityDesign):
+class LateOnsetDesign(ToxicityDesign[R]):
     """A toxicity design that can go on treating while outcomes are pending."""
 
     late_onset: LateOnset | None = Field(
@@ -205,7 +208,7 @@ class LateOnsetDesign(ToxicityDesign):
             review.note(*objection)
         return Limits(review).step(current) if held else cell
 
-    def details(self, review: Review[Any]) -> dict[str, Any]:
+    def details(self, review: Review[R]) -> dict[str, Any]:
         if self.late_onset is None:
             return {}
         return {"weights": self.late_onset.weigh(review.history, self.dlt_window_days)}

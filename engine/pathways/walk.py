@@ -14,7 +14,7 @@ from engine.loading import load_design
 from engine.pathways.advice import Advice, Choice, choices_in, consult
 from engine.pathways.remedies import in_words, stricter_limits
 from engine.pathways.supposing import Cohort, Results, Supposer, count_results, possible_results
-from engine.posterior.fit import Effort
+from engine.posterior.fit import Effort, Fit
 from engine.review import Review
 from engine.rules.alert_checks import Checks
 from engine.wording import counted
@@ -138,7 +138,7 @@ class Walk:
         checks = Checks(design)
 
         def judge(history: History) -> tuple[str, list[Choice], set[Check]]:
-            review = Review[Any](design, history, Effort.QUICK)
+            review = Review[Fit](design, history, Effort.QUICK)
             action, places, _ = design.judge(review)
             complete = action == "complete"
             findings = checks.findings(history, design.final_doses(review) if complete else places, complete)

@@ -1,28 +1,30 @@
 """The one order in which every design is judged. A family supplies the steps, as a `Course`."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any, Protocol
+from typing import Protocol, TypeVar, cast
 
 from engine.decision import Action
 from engine.limits import Objection
-from engine.posterior.fit import Fit
+from engine.posterior.fit import Fit, RateFit
 from engine.review import Place, Review, Settings, Verdict
 from engine.rules.course import AnyCourse, Proposal, wait_for, wait_for_outcomes
 from engine.rules.gates import safety_stops
 from engine.rules.stopping import CompletionRule, LowestTooToxic
 
+F = TypeVar("F", bound=Fit, contravariant=True)
 
-class Judged(Settings, Protocol):
+
+class Judged(Settings, Protocol[F]):
     @property
     def safety_rules(self) -> Sequence[LowestTooToxic]: ...
     @property
     def completion_rules(self) -> Sequence[CompletionRule]: ...
-    def stop(self, review: Review[Any]) -> Verdict | None: ...
-    def at_full_size(self, review: Review[Any]) -> Verdict | None: ...
-    def courses(self, review: Review[Any]) -> Sequence[AnyCourse]: ...
+    def stop(self, review: Review[F]) -> Verdict | None: ...
+    def at_full_size(self, review: Review[F]) -> Verdict | None: ...
+    def courses(self, review: Review[F]) -> Sequence[AnyCourse]: ...
 
 
-def judge(design: Judged, review: Review[Fit]) -> Verdict:
+def judge(design: Judged[F], review: Review[F]) -> Verdict:
     ended = design.stop(review) or design.at_full_size(review)
     verdict = ended or _go_on(design, review)
     if verdict.action == "complete":
@@ -34,7 +36,7 @@ def judge(design: Judged, review: Review[Fit]) -> Verdict:
     return verdict
 
 
-def _go_on(design: Judged, review: Review[Fit]) -> Verdict:
+def _go_on(design: Judged[F], review: Review[F]) -> Verdict:
     steps: Iterable[tuple[AnyCourse, Proposal]] = (
         (course, _next_step(design, course)) for course in design.courses(review)
     )
@@ -43,7 +45,7 @@ def _go_on(design: Judged, review: Review[Fit]) -> Verdict:
     return _together([step if isinstance(step, Verdict) else course.treat(step) for course, step in steps])
 
 
-def _next_step(design: Judged, course: AnyCourse) -> Proposal:
+def _next_step(design: Judged[F], course: AnyCourse) -> Proposal:
     leader, start_up = course.leader, course.design.start_up
     if not course.started:
         return course.start()
@@ -72,7 +74,7 @@ def _together(verdicts: Sequence[Verdict]) -> Verdict:
     return Verdict("switch" if len(moves) > 1 else next(iter(moves), "start"), places)
 
 
-def _complete(design: Judged, steps: Iterable[tuple[AnyCourse, Proposal]]) -> bool:
+def _complete(design: Judged[F], steps: Iterable[tuple[AnyCourse, Proposal]]) -> bool:
     """Whether a completion rule holds at the recommended dose, in every group that has not stopped."""
     found = []
     for course, step in steps:
@@ -85,11 +87,11 @@ def _complete(design: Judged, steps: Iterable[tuple[AnyCourse, Proposal]]) -> bo
     return bool(found)
 
 
-def _fired(design: Judged, course: AnyCourse, place: Place | None) -> list[Objection]:
+def _fired(design: Judged[F], course: AnyCourse, place: Place | None) -> list[Objection]:
     """Of the rules that judge a recommended dose or, without one, of those that need none."""
 
     def recommend(supposed: AnyCourse) -> Proposal | None:
-        review: Review[Any] = supposed.review
+        review = cast("Review[RateFit]", supposed.review)
         if safety_stops(review, design.safety_rules):
             return None
         return type(supposed)(supposed.design, review.aside(), supposed.group).recommend()
@@ -103,7 +105,7 @@ def _fired(design: Judged, course: AnyCourse, place: Place | None) -> list[Objec
     )
 
 
-def _report_completion(design: Judged, review: Review[Fit]) -> None:
+def _report_completion(design: Judged[F], review: Review[F]) -> None:
     """A rule that fires is reported even when the trial ends for another reason."""
     for course in design.courses(review.aside()):
         if course.started and not course.history.open_places:

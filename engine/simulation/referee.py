@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from engine.decision import CHECKS, Action
 from engine.designs.base import Design
 from engine.history import History
-from engine.posterior.fit import Effort
+from engine.posterior.fit import Effort, Fit
 from engine.review import Place, Review
 from engine.rules.alert_checks import Checks
 
@@ -33,7 +33,7 @@ class Referee:
     """Remembers rulings by the statistics that the design calls sufficient."""
 
     def __init__(
-        self, design: Design, summarise: Callable[[Review[Any]], object] | None = None, remember: bool = True
+        self, design: Design, summarise: Callable[[Review[Fit]], object] | None = None, remember: bool = True
     ) -> None:
         self._design, self._summarise, self._remember = design, summarise, remember
         self._rulings: dict[Hashable, Ruling] = {}
@@ -65,7 +65,7 @@ class Referee:
 
     def _apply_rules(self, history: History, seed: int) -> Ruling:
         design = self._design
-        review: Review[Any] = Review(design, history, Effort.QUICK, seed)
+        review: Review[Fit] = Review(design, history, Effort.QUICK, seed)
         action, places, _ = design.judge(review)
         if action not in ("stop", "complete"):
             return Ruling(action, places, (), "", None, self._alerts_to_remember(history, places, False))

@@ -87,7 +87,7 @@ class ComboBoin(BoinBoundaries, CountedGridDesign):
         pooled = isotonic_on_grid(self.grid, self.grid.cells, rates, weights)
         return {cell: pooled[cell] for cell in cells if history.known(cell)}
 
-    def details(self, review: Review[Any]) -> dict[str, Any]:
+    def details(self, review: Review[RateFit]) -> dict[str, Any]:
         return super().details(review) | {"lambda_e": self.lambda_e, "lambda_d": self.lambda_d}
 
     def describe_method(self) -> Iterator[str]:

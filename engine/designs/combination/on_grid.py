@@ -1,26 +1,26 @@
 """What every toxicity design for two agents on a grid shares."""
 
 from collections.abc import Callable
-from typing import Any, ClassVar
+from typing import ClassVar
 
 from engine.decision import Decision
 from engine.designs.base import Family
 from engine.designs.combination.plots import contour_table, grid_heat_map
 from engine.designs.plots import pending_weights_table
-from engine.designs.toxicity import ToxicityDesign
+from engine.designs.toxicity import R, ToxicityDesign
 from engine.figures import Figure
 from engine.history import History
 from engine.review import Review
 from engine.wording import percent
 
 
-class GridDesign(ToxicityDesign):
+class GridDesign(ToxicityDesign[R]):
     """Two drugs, each at fixed doses."""
 
     family: ClassVar[Family] = "Two agents on a grid"
     agent_counts: ClassVar[tuple[int, ...]] = (2,)
 
-    def contour(self, review: Review[Any], misses: Callable[[int, int], bool]) -> list[list[int]]:
+    def contour(self, review: Review[R], misses: Callable[[int, int], bool]) -> list[list[int]]:
         """The design's pick at each level of B, as [a, b] levels.
 
         A pick at an end of its row is left out if `misses(cell, side)`: the target lies beyond that end,
@@ -41,7 +41,7 @@ class GridDesign(ToxicityDesign):
     def describe_contour(self, missing: str) -> str:
         return f"The contour is the same choice at each dose of {self.agents[1].name}, less any that is {missing}."
 
-    def closest_estimate(self, review: Review[Any], cell: int) -> str:
+    def closest_estimate(self, review: Review[R], cell: int) -> str:
         return (
             f"of the eligible combinations, its estimated DLT rate of {percent(review.fit.estimates[cell])} is the "
             f"closest to the {percent(self.target)} target"

@@ -43,7 +43,7 @@ def max_step_field(default: float) -> Any:
     )
 
 
-class PairedDesign(Design):
+class PairedDesign(Design[SurfaceFit]):
     """Two drugs, with patients treated in pairs."""
 
     family: ClassVar[Family] = "Two agents on continuous ranges"

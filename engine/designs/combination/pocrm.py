@@ -58,7 +58,7 @@ class AlongAnOrdering(StartUp[LikelihoodOrderingFit]):
         return list(filter(Limits(review, may_skip=True).allows, self.cells[max(rank, 0) :: -1]))
 
 
-class Pocrm(GridDesign):
+class Pocrm(GridDesign[OrderingFit]):
     name: ClassVar[str] = "Partial-order CRM (POCRM)"
     summary: ClassVar[str] = "Runs the CRM along whichever ordering of the combinations the data favour."
     default_safety: ClassVar[dict[str, Any]] = {"coherent": True}

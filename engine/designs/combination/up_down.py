@@ -127,7 +127,7 @@ class ComboUpDown(CountedGridDesign):
         pooled = isotonic_on_grid(self.grid, seen, rates, [history.known(cell) for cell in seen])
         return {cell: pooled[cell] for cell in cells if cell in pooled}
 
-    def pick(self, review: Review[Any], cells: Sequence[int]) -> int | None:
+    def pick(self, review: Review[RateFit], cells: Sequence[int]) -> int | None:
         pooled = self.pooled_rates(review.history, cells)
 
         def order(cell: int) -> tuple[int, int]:
@@ -143,7 +143,7 @@ class ComboUpDown(CountedGridDesign):
     def sufficient_statistics(self, history: History) -> Hashable | None:
         return self.start_up.statistics(self, history, super().sufficient_statistics(history))
 
-    def details(self, review: Review[Any]) -> dict[str, Any]:
+    def details(self, review: Review[RateFit]) -> dict[str, Any]:
         pooled = self.pooled_rates(review.history, self.grid.cells)
         contour = self.contour(
             review, lambda cell, _: abs(pooled[cell] - self.target) > self.contour_margin + TIE

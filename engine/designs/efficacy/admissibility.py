@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from typing import Any, ClassVar
+from typing import ClassVar
 
 from pydantic import Field
 
@@ -16,7 +16,7 @@ from engine.spec import Count
 from engine.wording import counted, percent
 
 
-class ScreenedDesign(EfficacyDesign):
+class ScreenedDesign(EfficacyDesign[PairedFit]):
     passes_at_efficacy_cutoff: ClassVar[bool] = False
 
     outcomes_before_stop: Count = Field(
@@ -75,7 +75,7 @@ class ScreenedDesign(EfficacyDesign):
                 found = dict.fromkeys(above, ("toxicity", text)) | found
         return found
 
-    def exclusions(self, review: Review[Any]) -> dict[int, Objection]:
+    def exclusions(self, review: Review[PairedFit]) -> dict[int, Objection]:
         toxic = self.toxic_cells(review)
         if self.too_early_to_stop(review.history):
             spared = self.lowest_candidate(review.history)

@@ -6,7 +6,7 @@ from typing import Annotated
 from pydantic import AfterValidator, Field
 
 from engine.decision import DoseSummary, RateSummary
-from engine.designs.base import Design
+from engine.designs.base import Design, F
 from engine.designs.efficacy.tallies import Responses
 from engine.history import History
 from engine.patients import Outcome
@@ -24,7 +24,7 @@ def _must_differ(names: tuple[str, ...]) -> tuple[str, ...]:
 Groups = Annotated[tuple[Name, ...], Field(min_length=2, max_length=12), AfterValidator(_must_differ)]
 
 
-class EfficacyDesign(Design):
+class EfficacyDesign(Design[F]):
     """Chooses doses on both toxicity and response."""
 
     target: Probability = Field(

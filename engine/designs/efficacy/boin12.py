@@ -165,7 +165,7 @@ class Boin12(BoinBoundaries, PhaseOneTwoDesign):
         tolerated = [cell for cell in cells if mtd is not None and cell <= mtd]
         return arm.best(tolerated, self._utilities(arm.history).means.__getitem__) if tolerated else None
 
-    def why_selected(self, review: Review[Any], place: Place) -> str:
+    def why_selected(self, review: Review[PairedFit], place: Place) -> str:
         mtd, utility = self._mtd(Arm(review)), self._utilities(review.history).means[place.cell]
         assert mtd is not None
         return (
@@ -173,7 +173,7 @@ class Boin12(BoinBoundaries, PhaseOneTwoDesign):
             f"{self.grid.labels[mtd]}, whose isotonic DLT rate is closest to the limit"
         )
 
-    def details(self, review: Review[Any]) -> dict[str, Any]:
+    def details(self, review: Review[PairedFit]) -> dict[str, Any]:
         utilities = self._utilities(review.history)
         return {
             "utility": [100 * mean for mean in utilities.means],

@@ -213,13 +213,13 @@ class ComboMta(PlateauDesign):
             arm.note("startup", f"Take care: it lies above {label}, which two DLTs closed in the start-up.")
         return Place(best)
 
-    def why_selected(self, review: Review[Any], place: Place) -> str:
+    def why_selected(self, review: Review[PairedFit], place: Place) -> str:
         rate = percent(self.arms(review)[0].efficacy.means[place.cell])
         return f"of the eligible combinations it is the least toxic with the highest estimated response rate, {rate}"
 
     # What it shows
 
-    def details(self, review: Review[Any]) -> dict[str, Any]:
+    def details(self, review: Review[PairedFit]) -> dict[str, Any]:
         fit = _hazards(review.fit.efficacy[0])
         return {"plateau_probabilities": list(fit.plateau_probabilities), "plateau_level": fit.plateau + 1}
 

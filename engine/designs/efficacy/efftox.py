@@ -147,10 +147,10 @@ class EffTox(PhaseOneTwoDesign):
         )
         return Place(best)
 
-    def why_selected(self, review: Review[Any], place: Place) -> str:
+    def why_selected(self, review: Review[PairedFit], place: Place) -> str:
         return f"its utility, {self._utilities(review.fit)[place.cell]:.2f}, is the greatest of the eligible doses"
 
-    def details(self, review: Review[Any]) -> dict[str, Any]:
+    def details(self, review: Review[PairedFit]) -> dict[str, Any]:
         return {"utility": self._utilities(review.fit), "contour_exponent": self._trade_off.exponent}
 
     def figures(self, history: History, decision: Decision) -> list[Figure]:

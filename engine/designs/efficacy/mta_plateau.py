@@ -7,6 +7,7 @@ from pydantic import Field
 
 from engine.decision import Decision
 from engine.designs.efficacy.arm import Arm
+from engine.designs.efficacy.fits import PairedFit
 from engine.designs.efficacy.plateau import distinct_levels, plateau_chart, plateau_probabilities
 from engine.designs.efficacy.plateau_design import PlateauDesign
 from engine.designs.efficacy.plateau_fitting import PlateauModelDesign
@@ -139,12 +140,12 @@ class MtaPlateau(PlateauModelDesign, PlateauDesign):
     def pick(self, arm: Arm, cells: Sequence[int]) -> int:
         return _serving(self._final_plateau(arm), cells)
 
-    def why_selected(self, review: Review[Any], place: Place) -> str:
+    def why_selected(self, review: Review[PairedFit], place: Place) -> str:
         plateau = self._final_plateau(Arm(review, place.group))
         side = "lowest eligible dose from there up" if place.cell >= plateau else "highest eligible dose"
         return f"the response rate is estimated to level off at {self.grid.labels[plateau]}, and it is the {side}"
 
-    def details(self, review: Review[Any]) -> dict[str, Any]:
+    def details(self, review: Review[PairedFit]) -> dict[str, Any]:
         chances = [list(plateau_probabilities(arm)) for arm in self.arms(review)]
         return {"plateau_probabilities": chances if self.groups else chances[0]}
 

@@ -28,7 +28,7 @@ from engine.spec import Count, Name, Probability
 from engine.wording import counted, listed, percent
 
 
-class VaccineSchedules(EfficacyDesign):
+class VaccineSchedules(EfficacyDesign[VaccineFit]):
     name: ClassVar[str] = "Vaccine schedules"
     family: ClassVar[Family] = "Toxicity and efficacy"
     summary: ClassVar[str] = "Randomises between schedules in two stages, and picks the best immune response."
@@ -204,7 +204,7 @@ class VaccineSchedules(EfficacyDesign):
         place = Place(0, 1, review.draw(chances), probabilities=chances)
         return Verdict("stay" if review.history.patients else "start", [place])
 
-    def _conclude(self, review: Review[Any], now: Contest) -> Verdict:
+    def _conclude(self, review: Review[VaccineFit], now: Contest) -> Verdict:
         if verdict := wait_for_outcomes(review, review.history.patients, responses=True):
             return verdict
         now.explain()

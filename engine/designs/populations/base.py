@@ -31,7 +31,7 @@ _REMEMBERED_FITS = 1000
 _ROUGH_INTEGRAL = 0.01
 
 
-class PopulationDesign(Design):
+class PopulationDesign(Design[GroupsFit]):
     """Finds a dose for each of several populations."""
 
     family: ClassVar[Family] = "Several populations"

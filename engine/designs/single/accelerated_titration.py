@@ -13,7 +13,7 @@ from engine.designs.staged import THREE_PLUS_THREE, StagedDesign, Stages, awaite
 from engine.figures import Figure, Table
 from engine.history import History
 from engine.patients import Outcome, Patient
-from engine.posterior.fit import Fit
+from engine.posterior.fit import Fit, RateFit
 from engine.review import Review
 from engine.rules.start_up import StartUp
 from engine.spec import Count, Flag
@@ -104,7 +104,7 @@ class AcceleratedTitration(StagedDesign):
     def start_up(self) -> Titration:
         return Titration(self.step, self.grade2_limit)
 
-    def _may_go_up(self, review: Review[Any], patient: Patient) -> bool:
+    def _may_go_up(self, review: Review[RateFit], patient: Patient) -> bool:
         graded = patient.dlt is False and patient.toxicities is not None
         above = patient.cell + 1
         return (
@@ -113,7 +113,7 @@ class AcceleratedTitration(StagedDesign):
             and above < min(review.excluded, default=self.grid.size)
         )
 
-    def details(self, review: Review[Any]) -> dict[str, Any]:
+    def details(self, review: Review[RateFit]) -> dict[str, Any]:
         details = super().details(review) | {"accelerating": self.start_up.leads(review)}
         if self.intra_patient:
             details["may_go_up"] = [self._may_go_up(review, patient) for patient in review.history.patients]

@@ -1,7 +1,7 @@
 """The biased coin up-and-down design (Durham and Flournoy 1994)."""
 
 from collections.abc import Iterator
-from typing import Any, ClassVar, Literal
+from typing import ClassVar, Literal
 
 from pydantic import Field
 
@@ -10,6 +10,7 @@ from engine.designs.single.stepping import MOVES, SteppingDesign, one_level
 from engine.errors import InputError
 from engine.figures import Figure, Table
 from engine.history import History
+from engine.posterior.fit import RateFit
 from engine.review import Review
 from engine.rules.safety import Limits
 from engine.rules.stopping import NoGain, Settled
@@ -46,14 +47,14 @@ class BiasedCoin(SteppingDesign):
             f" with probability {percent(chance)}, otherwise stay" if chance < 1 else ""
         )
 
-    def direction(self, review: Review[Any]) -> int:
+    def direction(self, review: Review[RateFit]) -> int:
         last = review.history.last_cohort
         dlt = any(patient.dlt for patient in last)
         seen = f"The last patient, at {self.grid.labels[last[-1].cell]}, had {'a' if dlt else 'no'} DLT"
         review.note("biased_coin", f"{seen}, after which the rule is to {self._rule(dlt)}.")
         return self._move(dlt)[0]
 
-    def _toss(self, review: Review[Any], limits: Limits) -> tuple[int, int, float]:
+    def _toss(self, review: Review[RateFit], limits: Limits) -> tuple[int, int, float]:
         """The cell for moving, the cell for staying, and the chance of moving.
 
         Both are worked out before the draw, so that the reasons cannot give it away.
@@ -62,11 +63,11 @@ class BiasedCoin(SteppingDesign):
         _, chance = self._move(any(patient.dlt for patient in review.history.last_cohort))
         return moved, limits.step(review.history.current) if chance < 1 else moved, chance
 
-    def propose(self, review: Review[Any], limits: Limits) -> int:
+    def propose(self, review: Review[RateFit], limits: Limits) -> int:
         moved, stayed, chance = self._toss(review, limits)
         return moved if moved == stayed or review.uniform() < chance else stayed
 
-    def chances(self, review: Review[Any]) -> list[float] | None:
+    def chances(self, review: Review[RateFit]) -> list[float] | None:
         moved, stayed, chance = self._toss(review, Limits(review))
         if moved == stayed:
             return None

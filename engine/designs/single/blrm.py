@@ -86,22 +86,22 @@ class Blrm(ModelBasedDesign):
     def fit(self, history: History, effort: Effort) -> RateFit:
         return self._model.fit(self.evidence(history), effort)
 
-    def prefer(self, review: Review[Any], cells: Sequence[int]) -> int:
+    def prefer(self, review: Review[RateFit], cells: Sequence[int]) -> int:
         if self.choose == "closest":
             return super().prefer(review, cells)
         return review.best(cells, lambda cell: review.fit.p_between(cell, *self.interval))
 
-    def merit(self, review: Review[Any], cell: int) -> str:
+    def merit(self, review: Review[RateFit], cell: int) -> str:
         if self.choose == "closest":
             return super().merit(review, cell)
         low, high = map(percent, self.interval)
         chance = percent(review.fit.p_between(cell, *self.interval))
         return f"the chance that its DLT rate lies from {low} to {high} is {chance}"
 
-    def criterion(self, review: Review[Any], cell: int) -> str:
+    def criterion(self, review: Review[RateFit], cell: int) -> str:
         return super().criterion(review, cell) if self.choose == "closest" else "which is the greatest"
 
-    def details(self, review: Review[Any]) -> dict[str, Any]:
+    def details(self, review: Review[RateFit]) -> dict[str, Any]:
         def bands(cell: int) -> list[float]:
             over, within = (
                 review.fit.p_above(cell, self.interval[1]),

@@ -24,7 +24,7 @@ from engine.spec import Positive, RisingProbabilities
 from engine.wording import counted, listed, percent
 
 
-class BmaCrm(ModelBasedDesign):
+class BmaCrm(ModelBasedDesign[AveragedPowerFit]):
     name: ClassVar[str] = "Model-averaged CRM (BMA-CRM)"
     summary: ClassVar[str] = (
         "A CRM that weighs several skeletons by how well each fits, when no one is trusted."
@@ -84,14 +84,14 @@ class BmaCrm(ModelBasedDesign):
         fits = [OneParameterFit(model, evidence, effort, plug_in=False) for model in self._models]
         return AveragedPowerFit(fits, self._prior_weights, np.log(-self._terms), self._log_slopes)
 
-    def propose(self, review: Review[Any], limits: Limits) -> int:
+    def propose(self, review: Review[AveragedPowerFit], limits: Limits) -> int:
         current, wanted = review.history.current, self.prefer(review, self.grid.cells)
         self.note_first_choice(review, wanted)
         if abs(wanted - current) > 1:
             review.note("one_level", "This design moves one level at a time.")
         return limits.step(current + (wanted > current) - (wanted < current))
 
-    def details(self, review: Review[Any]) -> dict[str, Any]:
+    def details(self, review: Review[AveragedPowerFit]) -> dict[str, Any]:
         return super().details(review) | {"model_probabilities": review.fit.probabilities}
 
     def figures(self, history: History, decision: Decision) -> list[Figure]:

@@ -9,6 +9,7 @@ from engine.designs.single.stepping import SteppingDesign
 from engine.designs.toxicity import LateOnsetDesign
 from engine.figures import Figure, Table
 from engine.history import History
+from engine.posterior.fit import RateFit
 from engine.review import TIE, Review
 from engine.wording import counted, percent
 
@@ -48,7 +49,7 @@ class Boin(BoinBoundaries, SteppingDesign, LateOnsetDesign):
         allowance = f"allowing for {counted(imputed, 'pending patient')}, " if imputed else ""
         return f"{self.seen_at(history, history.current)}: {allowance}{percent(rate)} is {comparison}."
 
-    def direction(self, review: Review[Any]) -> int:
+    def direction(self, review: Review[RateFit]) -> int:
         history, cell = review.history, review.history.current
         rate = self._rate(history)
         direction = self.direction_at(rate)
@@ -64,7 +65,7 @@ class Boin(BoinBoundaries, SteppingDesign, LateOnsetDesign):
             return 0
         return direction
 
-    def details(self, review: Review[Any]) -> dict[str, Any]:
+    def details(self, review: Review[RateFit]) -> dict[str, Any]:
         history = review.history
         imputed = {"imputed_rate": self._rate(history)} if self.late_onset and history.cohorts else {}
         return super().details(review) | {"lambda_e": self.lambda_e, "lambda_d": self.lambda_d} | imputed

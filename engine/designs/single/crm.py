@@ -289,13 +289,13 @@ class Crm(ModelBasedDesign):
         both_seen = 0 < sum(history.dlts) < len(history.patients) - sum(history.pending)
         return MaximumLikelihoodFit(self._model, evidence, effort, self._observed, self._reported, both_seen)
 
-    def prefer(self, review: Review[Any], cells: Sequence[int]) -> int:
+    def prefer(self, review: Review[RateFit], cells: Sequence[int]) -> int:
         if self.choose == "closest":
             return super().prefer(review, cells)
         estimates = review.fit.estimates
         return max((cell for cell in cells if review.exceeds(self.target, estimates[cell])), default=cells[0])
 
-    def criterion(self, review: Review[Any], cell: int) -> str:
+    def criterion(self, review: Review[RateFit], cell: int) -> str:
         if self.choose == "highest_below" and review.fit.estimates[cell] < self.target:
             return f"the highest below the {percent(self.target)} target"
         return super().criterion(review, cell)
@@ -304,8 +304,11 @@ class Crm(ModelBasedDesign):
     def start_up(self) -> UntilBothOutcomes | None:
         return UntilBothOutcomes() if self.estimate == "mle" else None
 
-    def details(self, review: Review[Any]) -> dict[str, Any]:
-        return super().details(review) | ({"mle_slope": review.fit.slope} if self.estimate == "mle" else {})
+    def details(self, review: Review[RateFit]) -> dict[str, Any]:
+        fit = review.fit
+        return super().details(review) | (
+            {"mle_slope": fit.slope} if isinstance(fit, MaximumLikelihoodFit) else {}
+        )
 
     def figures(self, history: History, decision: Decision) -> list[Figure]:
         if self.path is None:

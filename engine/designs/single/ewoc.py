@@ -42,7 +42,7 @@ class EwocPriors(Spec):
     )
 
 
-class Ewoc(FeasibilityBound, ModelBasedDesign):
+class Ewoc(FeasibilityBound, ModelBasedDesign[EwocFit]):
     name: ClassVar[str] = "Escalation with overdose control (EWOC)"
     summary: ClassVar[str] = (
         "Caps each patient's chance of a dose above the MTD; takes a range and graded toxicity."
@@ -157,26 +157,26 @@ class Ewoc(FeasibilityBound, ModelBasedDesign):
     def next_alpha(self, history: History) -> float:
         return self.alpha_for(len(history.cohorts) + 1)
 
-    def _rounded(self, review: Review[Any], cells: Sequence[int], share: float) -> int:
+    def _rounded(self, review: Review[EwocFit], cells: Sequence[int], share: float) -> int:
         return cells[round_quantile(review, [self.grid.amounts[c][0] for c in cells], share, self.tolerances)]
 
-    def prefer(self, review: Review[Any], cells: Sequence[int]) -> int:
+    def prefer(self, review: Review[EwocFit], cells: Sequence[int]) -> int:
         return self._rounded(review, cells, self.next_alpha(review.history))
 
-    def pick(self, review: Review[Any], cells: Sequence[int]) -> int:
+    def pick(self, review: Review[EwocFit], cells: Sequence[int]) -> int:
         return self._rounded(review, cells, self.selection_quantile)
 
-    def merit(self, review: Review[Any], cell: int) -> str:
+    def merit(self, review: Review[EwocFit], cell: int) -> str:
         return f"the chance that it is above the MTD is {percent(review.fit.p_above(cell, self.target))}"
 
-    def criterion(self, review: Review[Any], cell: int) -> str:
+    def criterion(self, review: Review[EwocFit], cell: int) -> str:
         alpha = self.next_alpha(review.history)
         bound = f"the feasibility bound of {percent(alpha)}"
         if review.fit.p_above(cell, self.target) > alpha + 1e-9:
             return f"over {bound} but within the tolerances for rounding up"
         return f"and it is the highest dose within {bound}"
 
-    def exclusions(self, review: Review[Any]) -> dict[int, Objection]:
+    def exclusions(self, review: Review[EwocFit]) -> dict[int, Objection]:
         if self.grid.discrete:
             return super().exclusions(review)
         objection = RangeCourse(self, review).objection(self.agents[0].bounds[0])
@@ -187,16 +187,16 @@ class Ewoc(FeasibilityBound, ModelBasedDesign):
         own = [self.late_onset.limit] if self.late_onset and not self.grid.discrete else []
         return self.safety.limits(self.target, *own)
 
-    def courses(self, review: Review[Any]) -> Sequence[AnyCourse]:
+    def courses(self, review: Review[EwocFit]) -> Sequence[AnyCourse]:
         return super().courses(review) if self.grid.discrete else [RangeCourse(self, review)]
 
-    def select(self, review: Review[Any]) -> list[Place]:
+    def select(self, review: Review[EwocFit]) -> list[Place]:
         return super().select(review) if self.grid.discrete else RangeCourse(self, review).select()
 
-    def left_out(self, review: Review[Any]) -> list[tuple[Place, Objection]]:
+    def left_out(self, review: Review[EwocFit]) -> list[tuple[Place, Objection]]:
         return super().left_out(review) if self.grid.discrete else RangeCourse(self, review).left_out()
 
-    def why_selected(self, review: Review[Any], place: Place) -> str:
+    def why_selected(self, review: Review[EwocFit], place: Place) -> str:
         quantile = self.agents[0].label(float(f"{review.fit.inner_quantile(self.selection_quantile):.4g}"))
         return f"the {self._selected_quantile} of the MTD is {quantile}, which is rounded to an eligible dose"
 
@@ -217,10 +217,10 @@ class Ewoc(FeasibilityBound, ModelBasedDesign):
         )
         return counts, len(history.cohorts), history.last_cohort[-1].amounts, *given
 
-    def summarise(self, review: Review[Any]) -> list[DoseSummary]:
+    def summarise(self, review: Review[EwocFit]) -> list[DoseSummary]:
         return super().summarise(review) if self.grid.discrete else RangeCourse(self, review).summarise()
 
-    def details(self, review: Review[Any]) -> dict[str, Any]:
+    def details(self, review: Review[EwocFit]) -> dict[str, Any]:
         alpha = self.next_alpha(review.history)
         scores = {"scores": patient_scores(review.history)} if self.nets else {}
         mtd = {"mtd_quantile": review.fit.inner_quantile(alpha), "mtd_histogram": mtd_histogram(review.fit)}

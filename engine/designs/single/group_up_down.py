@@ -1,7 +1,7 @@
 """The group up-and-down design (Gezmu and Flournoy 2006)."""
 
 from collections.abc import Iterator
-from typing import Any, ClassVar, Literal
+from typing import ClassVar, Literal
 
 from pydantic import Field
 from scipy import optimize, special
@@ -11,6 +11,7 @@ from engine.designs.single.stepping import CALLS_FOR, MOVES, SteppingDesign, cou
 from engine.errors import InputError
 from engine.figures import Figure, Table
 from engine.history import History
+from engine.posterior.fit import RateFit
 from engine.review import Review
 from engine.spec import Count
 from engine.wording import counted, percent
@@ -37,7 +38,7 @@ class GroupUpDown(SteppingDesign):
     def _direction_for(self, dlts: int) -> int:
         return (dlts <= self.lower) - (dlts >= self.upper)
 
-    def direction(self, review: Review[Any]) -> int:
+    def direction(self, review: Review[RateFit]) -> int:
         cohort = review.history.last_cohort
         dlts = sum(bool(patient.dlt) for patient in cohort)
         direction = self._direction_for(dlts)

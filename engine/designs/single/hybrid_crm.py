@@ -19,7 +19,7 @@ from engine.designs.skeleton import Skeleton, Spacing
 from engine.errors import InputError
 from engine.figures import Figure, Table
 from engine.history import History
-from engine.posterior.fit import Effort
+from engine.posterior.fit import Effort, RateFit
 from engine.posterior.likelihood import Evidence
 from engine.posterior.one_parameter import OneParameterModel
 from engine.priors import Uniform
@@ -107,7 +107,7 @@ class HybridCrm(SteppingDesign):
         cell = history.current if history.cohorts else self.start_cell
         return _on_own_data(self._edges, history.dlts[cell], history.known(cell))
 
-    def _pooled(self, review: Review[Any]) -> tuple[tuple[float, ...], float]:
+    def _pooled(self, review: Review[RateFit]) -> tuple[tuple[float, ...], float]:
         history = review.history
         counts = tuple((history.dlts[cell], history.known(cell)) for cell in self.grid.cells)
         return on_all_data(self._edges, self._guesses, history.current, counts, review.effort)
@@ -116,7 +116,7 @@ class HybridCrm(SteppingDesign):
         chances = _on_own_data(self._edges, dlts, patients)
         return next((move for move, p in zip(MOVES, chances, strict=True) if p > self.cutoff + TIE), None)
 
-    def direction(self, review: Review[Any]) -> int:
+    def direction(self, review: Review[RateFit]) -> int:
         history, cell = review.history, review.history.current
 
         def explain(basis: str, chances: tuple[float, ...], move: int | None) -> None:
@@ -143,7 +143,7 @@ class HybridCrm(SteppingDesign):
             review.note("hybrid_crm", "The data are undecided, which calls for staying.")
         return move or 0
 
-    def details(self, review: Review[Any]) -> dict[str, Any]:
+    def details(self, review: Review[RateFit]) -> dict[str, Any]:
         own = list(self._own(review.history))
         consulted = review.history.cohorts and max(own) <= self.cutoff + TIE
         return {"hypotheses": own} | (

@@ -1,11 +1,11 @@
 """Finds out whether a rule reads only the counts at the current dose, by running it with nothing else to read."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, cast
+from typing import cast
 
 from engine.designs.base import Design
 from engine.history import History
-from engine.posterior.fit import Effort
+from engine.posterior.fit import Effort, RateFit
 from engine.review import Review
 
 
@@ -31,7 +31,7 @@ class _CurrentDose:
 
 
 def moves_by_counts(
-    design: Design, direction: Callable[[Review[Any]], int], sizes: Sequence[int]
+    design: Design, direction: Callable[[Review[RateFit]], int], sizes: Sequence[int]
 ) -> dict[int, list[int]] | None:
     """For each number of patients, the direction after 0, 1, 2… DLTs.
 

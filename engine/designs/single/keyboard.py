@@ -11,6 +11,7 @@ from scipy import special
 from engine.caching import cached_property
 from engine.designs.single.stepping import CALLS_FOR, SteppingDesign
 from engine.errors import InputError
+from engine.posterior.fit import RateFit
 from engine.review import TIE, Review
 from engine.spec import Interval
 from engine.wording import percent
@@ -62,7 +63,7 @@ class Keyboard(SteppingDesign):
         above = np.arange(high, 1 - TIE, high - low).round(12).tolist()
         return (0.0, *below, *above, 1.0), len(below)
 
-    def direction(self, review: Review[Any]) -> int:
+    def direction(self, review: Review[RateFit]) -> int:
         history, (edges, target_key) = review.history, self._keys
         key, mass = _strongest_key(edges, history.dlts[history.current], history.known(history.current))
         direction = (key < target_key) - (key > target_key)

@@ -1,44 +1,44 @@
 """Designs that fit one dose-toxicity curve and treat at the best dose that the limits allow."""
 
 from collections.abc import Sequence
-from typing import Any, ClassVar
+from typing import ClassVar
 
 from engine.designs.base import Family
-from engine.designs.toxicity import LateOnsetDesign
+from engine.designs.toxicity import LateOnsetDesign, R
 from engine.review import Place, Review
 from engine.rules.safety import Limits
 from engine.rules.stopping import LowestTooToxic, Rule
 from engine.wording import percent
 
 
-class ModelBasedDesign(LateOnsetDesign):
+class ModelBasedDesign(LateOnsetDesign[R]):
     """One drug, with a fitted dose-toxicity curve."""
 
     counts_suffice: ClassVar[bool] = True
     family: ClassVar[Family] = "One agent, model-based"
     default_stopping: ClassVar[tuple[Rule, ...]] = (LowestTooToxic(),)
 
-    def prefer(self, review: Review[Any], cells: Sequence[int]) -> int:
+    def prefer(self, review: Review[R], cells: Sequence[int]) -> int:
         """The model's choice among these cells for the next cohort."""
         return review.closest(cells, review.fit.estimates)
 
-    def pick(self, review: Review[Any], cells: Sequence[int]) -> int:
+    def pick(self, review: Review[R], cells: Sequence[int]) -> int:
         return self.prefer(review, cells)
 
-    def merit(self, review: Review[Any], cell: int) -> str:
+    def merit(self, review: Review[R], cell: int) -> str:
         """The figure by which the cell is judged, as a clause."""
         return f"its estimated DLT rate is {percent(review.fit.estimates[cell])}"
 
-    def criterion(self, review: Review[Any], cell: int) -> str:
+    def criterion(self, review: Review[R], cell: int) -> str:
         """Why that figure makes the cell the model's first choice."""
         return f"the closest to the {percent(self.target)} target"
 
-    def why_selected(self, review: Review[Any], place: Place) -> str:
+    def why_selected(self, review: Review[R], place: Place) -> str:
         return (
             f"{self.merit(review, place.cell)}, {self.criterion(review, place.cell)} among the eligible doses"
         )
 
-    def note_first_choice(self, review: Review[Any], cell: int) -> None:
+    def note_first_choice(self, review: Review[R], cell: int) -> None:
         review.note(
             "model",
             lambda: (
@@ -47,7 +47,7 @@ class ModelBasedDesign(LateOnsetDesign):
             ),
         )
 
-    def propose(self, review: Review[Any], limits: Limits) -> int:
+    def propose(self, review: Review[R], limits: Limits) -> int:
         wanted = self.prefer(review, self.grid.cells)
         self.note_first_choice(review, wanted)
         if limits.allows(wanted):

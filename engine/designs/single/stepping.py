@@ -11,7 +11,7 @@ from engine.designs.rule_based import RuleBasedDesign
 from engine.designs.single.interval_rule import moves_by_counts
 from engine.figures import Figure, Table
 from engine.history import History
-from engine.posterior.fit import Fit
+from engine.posterior.fit import Fit, RateFit
 from engine.review import Review
 from engine.rules.safety import Limits
 from engine.wording import counted, percent
@@ -53,10 +53,10 @@ class SteppingDesign(RuleBasedDesign):
     default_safety: ClassVar[dict[str, Any]] = {"count_limit": {}}
 
     @abstractmethod
-    def direction(self, review: Review[Any]) -> int:
+    def direction(self, review: Review[RateFit]) -> int:
         """1 to go up, 0 to stay, −1 to go down; notes why."""
 
-    def propose(self, review: Review[Any], limits: Limits) -> int:
+    def propose(self, review: Review[RateFit], limits: Limits) -> int:
         history = review.history
         if not (self.goes_on_while_pending or history.known(history.current)):
             # An open cohort can be asked how far down to go before it has an outcome.
