@@ -11,6 +11,8 @@ PUBLISHED = {
     "BackfillRequest": "Backfill",
     "FieldChange": "app__patients__revisions__FieldChange",
     "FieldPreview": "app__imports__previews__FieldChange",
+    "Possibility": "engine__pathways__pending__Scenario",
+    "Scenario": "engine__simulation__scenario__Scenario",
     "SlotOut": "OfferOut",
     "SlotRequest": "PlaceRequest",
     "SlotsOut": "PlacesOut",

@@ -343,7 +343,7 @@ class Design(Spec, Generic[F]):
         paragraphs = [
             " ".join([*drugs, *start, size]),
             *self.describe_method(),
-            self.safety.describe(self.target),
+            " ".join(self.safety.describe(self.target)),
             self._describe_screen(),
             " ".join(rule.describe() for rule in self.stopping),
         ]

@@ -139,9 +139,9 @@ class Safety(Spec):
         )
         return tuple(filter(None, chosen))
 
-    def describe(self, target: float) -> str:
+    def describe(self, target: float) -> list[str]:
         parts = (*self.limits(target), self.overdose, self.count_limit)
-        return " ".join(part.describe() for part in parts if part)
+        return [part.describe() for part in parts if part]
 
     def too_toxic(self, review: Review[RateFit]) -> dict[int, Objection]:
         """The cells that `count_limit` or `overdose` rules out, and every cell at least as high."""

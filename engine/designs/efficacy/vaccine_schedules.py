@@ -270,7 +270,9 @@ class VaccineSchedules(EfficacyDesign[VaccineFit]):
 
     def describe(self) -> list[str]:
         """The shared wording of the safety limits speaks of ordered doses."""
-        paragraphs = [text for text in super().describe() if text != self.safety.describe(self.target)]
+        paragraphs = [
+            text for text in super().describe() if text != " ".join(self.safety.describe(self.target))
+        ]
         if (limit := self.safety.count_limit) and limit.threshold:
             paragraphs.append(
                 f"A schedule given to at least {counted(limit.min_patients, 'patient')} closes at once if the chance "

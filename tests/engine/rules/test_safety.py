@@ -181,12 +181,12 @@ def test_the_screen_keeps_a_toxic_dose_from_being_selected():
 def test_null_and_false_both_turn_a_limit_off():
     keys = "no_skipping", "coherent", "max_increase", "overdose", "count_limit", "selection_screen"
     assert Safety.read(dict.fromkeys(keys)) == Safety.read(dict.fromkeys(keys, False))
-    assert list(Safety.read(dict.fromkeys(keys)).describe()) == []
+    assert Safety.read(dict.fromkeys(keys)).describe(0.3) == []
 
 
 def test_the_limits_in_prose():
     every = boin(no_skipping=True, coherent=True, max_increase=0.5, overdose={}, count_limit={})
-    assert list(every.safety.describe()) == [
+    assert every.safety.describe(0.3) == [
         "The next dose is at most one level above the highest dose tried.",
         "The dose does not go up after a cohort whose DLT rate reached the target.",
         "The next dose is at most 50% above the highest tried.",
@@ -194,6 +194,6 @@ def test_the_limits_in_prose():
         "A dose given to at least 3 patients, and all above it, is excluded if its own counts under a uniform "
         "prior give more than a 95% chance that its DLT rate exceeds 30%.",
     ]
-    assert list(Safety(skip_from="current").describe()) == [
+    assert Safety(skip_from="current").describe(0.3) == [
         "The next dose is at most one level above the current dose."
     ]
