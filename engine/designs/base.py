@@ -241,9 +241,14 @@ class Design(Spec, Generic[F]):
     def start_up(self) -> StartUp[Any] | None:
         return None
 
+    @property
+    def pending_limit(self) -> Limit | None:
+        """What holds the dose back while the design goes on with outcomes pending."""
+        return None
+
     @cached_property
     def limits(self) -> tuple[Limit, ...]:
-        return self.safety.limits(self.target)
+        return self.safety.limits(self.target, *filter(None, [self.pending_limit]))
 
     @cached_property
     def safety_rules(self) -> list[LowestTooToxic]:

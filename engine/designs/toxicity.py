@@ -1,27 +1,22 @@
 """Toxicity designs on discrete doses. A design supplies `fit` and `propose`."""
 
 from abc import abstractmethod
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Sequence
 from itertools import pairwise
-from typing import Any, ClassVar
+from typing import ClassVar
 
-from pydantic import Field
 from typing_extensions import TypeVar
 
 from engine.caching import cached_property
 from engine.decision import Decision, DoseSummary, RateSummary
 from engine.designs.base import Design
 from engine.designs.plots import dose_toxicity_chart, pending_weights_table
-from engine.errors import InputError
 from engine.figures import Figure
 from engine.history import History
-from engine.limits import LargestRise, Objection, objections_to
-from engine.patients import Outcome, Patient
+from engine.limits import LargestRise, Limit, Objection, objections_to
 from engine.posterior.fit import RateFit
-from engine.posterior.likelihood import Evidence
 from engine.review import Place, Review, Verdict
 from engine.rules.course import AnyCourse, Course, Proposal
-from engine.rules.late_onset import LateOnset, toxicity_evidence
 from engine.rules.safety import Limits, origin_of
 from engine.rules.stopping import Converged, NoGain
 
@@ -44,6 +39,11 @@ class ToxicityDesign(Design[R]):
 
     def exclusions(self, review: Review[R]) -> dict[int, Objection]:
         return self.safety.too_toxic(review)
+
+    @cached_property
+    def limits(self) -> tuple[Limit, ...]:
+        # Among cells, `pending_limit` comes after the proposal: a trade of drugs that lowers the risk may go ahead.
+        return self.safety.limits(self.target) if self.grid.discrete else super().limits
 
     def courses(self, review: Review[R]) -> Sequence[AnyCourse]:
         return [LevelCourse(self, review)]
@@ -130,10 +130,25 @@ class ToxicityDesign(Design[R]):
 
 class LevelCourse(Course[ToxicityDesign[R], R]):
     def propose(self) -> Place:
-        return Place(self.design.revise(self.review, self.design.propose(self.review, Limits(self.review))))
+        return self._revised(self.design.propose(self.review, Limits(self.review)))
 
     def reach(self, cells: Sequence[int]) -> Place:
-        return Place(self.design.revise(self.review, self.within_limits(cells)))
+        return self._revised(self.within_limits(cells))
+
+    def _revised(self, cell: int) -> Place:
+        review, current, limit = self.review, self.history.current, self.design.pending_limit
+        cell = self.design.revise(review, cell)
+        if (
+            limit
+            and self.history.pending[current]
+            and cell != current
+            and not self.design.goes_down(review, cell)
+        ):
+            held = objections_to(self.grid.amounts[cell], origin_of(review), [limit])
+            for objection in held:
+                self.note(*objection)
+            return Place(Limits(review).step(current) if held else cell)
+        return Place(cell)
 
     def _recommended(self) -> int:
         place = self.recommend()
@@ -166,53 +181,3 @@ class LevelCourse(Course[ToxicityDesign[R], R]):
 
     def last_recommendation(self) -> Proposal | None:
         return None if any(self.history.pending) or 0 in self.review.excluded else self.recommend()
-
-
-class LateOnsetDesign(ToxicityDesign[R]):
-    """A toxicity design that can go on treating while outcomes are pending."""
-
-    late_onset: LateOnset | None = Field(
-        None,
-        title="Late-onset toxicity",
-        description="Keep enrolling while outcomes are pending, counting each patient by their follow-up.",
-    )
-
-    @property
-    def goes_on_while_pending(self) -> bool:
-        return self.late_onset is not None
-
-    @property
-    def outcomes(self) -> frozenset[Outcome]:
-        return super().outcomes | {"dlt_timing"} if self.late_onset else super().outcomes
-
-    def admit(self, patient: Patient) -> Patient:
-        needs_day = self.late_onset is not None and self.late_onset.needs_dlt_days
-        if needs_day and patient.evaluable and patient.dlt and patient.dlt_day is None:
-            raise InputError("dlt_day", "This design models when DLTs come; give the day.")
-        return super().admit(patient)
-
-    def evidence(self, history: History) -> Evidence:
-        return toxicity_evidence(history, self.late_onset, self.dlt_window_days)
-
-    def revise(self, review: Review[RateFit], cell: int) -> int:
-        history, current = review.history, review.history.current
-        if (
-            not (self.late_onset and history.pending[current])
-            or cell == current
-            or self.goes_down(review, cell)
-        ):
-            return cell
-        # After the proposal and not among the limits on it, since a trade of drugs that lowers the risk may go ahead.
-        held = objections_to(self.grid.amounts[cell], origin_of(review), [self.late_onset.limit])
-        for objection in held:
-            review.note(*objection)
-        return Limits(review).step(current) if held else cell
-
-    def details(self, review: Review[R]) -> dict[str, Any]:
-        if self.late_onset is None:
-            return {}
-        return {"weights": self.late_onset.weigh(review.history, self.dlt_window_days)}
-
-    def describe_follow_up(self) -> Iterator[str]:
-        if self.late_onset:
-            yield self.late_onset.describe()

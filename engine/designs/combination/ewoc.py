@@ -11,9 +11,12 @@ from engine.arrays import Floats
 from engine.caching import cached_property
 from engine.decision import Decision, ParameterSummary
 from engine.designs.combination.continuous import Point, Surface, SurfaceFit, point_of
+from engine.designs.combination.contour_converged import ContourConverged
 from engine.designs.combination.named_priors import POSITIVE, UNIT, NamedPriors
 from engine.designs.combination.paired import PairedDesign, Share, max_step_field
 from engine.designs.feasibility import FeasibilityBound
+from engine.designs.late_onset import LateOnsetDesign
+from engine.designs.plots import pending_weights_table
 from engine.errors import InputError
 from engine.figures import Figure
 from engine.history import History
@@ -105,7 +108,7 @@ class ComboEwocFit(SurfaceFit):
         return super().parameters() | {"rho00": self._rho00}
 
 
-class ComboEwoc(PairedDesign, FeasibilityBound):
+class ComboEwoc(PairedDesign, FeasibilityBound, LateOnsetDesign):
     name: ClassVar[str] = "Overdose control for two drugs (EWOC-COM, EWOC-NETS-COM)"
     summary: ClassVar[str] = "Finds a whole MTD curve while bounding each patient's chance of an overdose."
     default_stopping: ClassVar[tuple[Rule, ...]] = (LowestTooToxic(),)
@@ -138,6 +141,11 @@ class ComboEwoc(PairedDesign, FeasibilityBound):
         super().check()
         if self.nets:
             self.nets.check_target(self.target)
+        if self.late_onset and any(isinstance(rule, ContourConverged) for rule in self.stopping):
+            raise InputError(
+                "late_onset",
+                "Doses repeat while outcomes are pending, which contour_converged would take for convergence.",
+            )
 
     def warnings(self) -> list[str]:
         conditioned = (
@@ -166,11 +174,17 @@ class ComboEwoc(PairedDesign, FeasibilityBound):
                 scores[point_of(self.agents, patient.amounts)].append(patient.burden)
         tallies = sorted((point, sum(sorted(seen)), len(seen)) for point, seen in scores.items())
 
+        weights = self.late_onset.weigh(history, self.dlt_window_days) if self.late_onset else ()
+        weighed = zip(history.patients, weights, strict=False)
+        pending = sorted((point_of(self.agents, p.amounts), w) for p, w in weighed if p.dlt is None and w)
+
         def log_likelihood(values: Floats) -> Floats:
             surface, total = LogisticSurface(_with_rho00(values)), np.zeros(values.shape[1])
             for point, events, patients in tallies:
                 log_odds = surface.log_odds(point)
                 total += patients * LOGIT.log_rate(log_odds) - (patients - events) * log_odds
+            for point, weight in pending:
+                total += np.log(np.maximum(1 - weight * surface.rate(point), 1e-300))
             return total
 
         draws = self.sampler.sample(log_likelihood, effort)
@@ -199,6 +213,7 @@ class ComboEwoc(PairedDesign, FeasibilityBound):
         return [
             *super().figures(history, decision),
             *(scores_table(self.agents, history) if self.nets else ()),
+            *pending_weights_table(self, history, decision),
         ]
 
     def describe_method(self) -> Iterator[str]:
@@ -211,3 +226,4 @@ class ComboEwoc(PairedDesign, FeasibilityBound):
         yield from self.describe_pairs()
         given = ", given that it lies within the range" if self.quantile_range == "condition" else ""
         yield f"The moving drug is given at a quantile of its MTD{given}. {self.describe_bound()}"
+        yield from self.describe_follow_up()

@@ -212,7 +212,7 @@ class PairedDesign(Design[SurfaceFit]):
     def details(self, review: Review[SurfaceFit]) -> dict[str, Any]:
         (first, second), fit = self.agents, review.fit
         curve, limits = self.curve_of(fit.median_surface), fit.band(_BAND_FRACTIONS, self.target)
-        return {
+        return super().details(review) | {
             "mtd_curve": {
                 "a": [a for a, _ in curve],
                 "b": [b for _, b in curve],

@@ -17,6 +17,8 @@ from engine.designs.combination.orderings import (
     ScannedOrderingFit,
     usual_orderings,
 )
+from engine.designs.combination.weighted_orderings import WeightedLikelihoodFit, WeightedOrderingFit
+from engine.designs.late_onset import LateOnsetDesign
 from engine.designs.single.crm import SlopePriors
 from engine.designs.skeleton import Skeleton, Spacing
 from engine.errors import InputError
@@ -58,7 +60,7 @@ class AlongAnOrdering(StartUp[LikelihoodOrderingFit]):
         return list(filter(Limits(review, may_skip=True).allows, self.cells[max(rank, 0) :: -1]))
 
 
-class Pocrm(GridDesign[OrderingFit]):
+class Pocrm(GridDesign[OrderingFit], LateOnsetDesign):
     name: ClassVar[str] = "Partial-order CRM (POCRM)"
     summary: ClassVar[str] = "Runs the CRM along whichever ordering of the combinations the data favour."
     default_safety: ClassVar[dict[str, Any]] = {"coherent": True}
@@ -140,6 +142,9 @@ class Pocrm(GridDesign[OrderingFit]):
         return OrderedModel(self._skeleton, self.priors, orderings, self.ordering_weights or ())
 
     def fit(self, history: History, effort: Effort) -> OrderingFit:
+        if self.late_onset and any(history.pending):
+            kind = WeightedLikelihoodFit if self.estimate == "mle" else WeightedOrderingFit
+            return kind(self._model, history, effort, self.evidence(history))
         if self.estimate == "mle":
             return LikelihoodOrderingFit(self._model, history, effort)
         if effort is Effort.QUICK and (scanned := ScannedOrderingFit(self._model, history, effort)).resolved:
@@ -169,7 +174,10 @@ class Pocrm(GridDesign[OrderingFit]):
         return f"under ordering {review.fit.ordering + 1}, {self.closest_estimate(review, place.cell)}"
 
     def details(self, review: Review[OrderingFit]) -> dict[str, Any]:
-        return {"ordering_probabilities": review.fit.probabilities, "ordering": review.fit.ordering + 1}
+        return super().details(review) | {
+            "ordering_probabilities": review.fit.probabilities,
+            "ordering": review.fit.ordering + 1,
+        }
 
     def figures(self, history: History, decision: Decision) -> list[Figure]:
         weighed = zip(self.orderings or (), decision.details["ordering_probabilities"], strict=True)
@@ -203,3 +211,4 @@ class Pocrm(GridDesign[OrderingFit]):
         weighed = zip(self.orderings or (), self._model.weights, strict=True)
         orderings = "; ".join(f"{_spelled(ordering)} ({percent(weight)})" for ordering, weight in weighed)
         yield f"The orderings, as pairs of levels and with their prior probabilities, are: {orderings}."
+        yield from self.describe_follow_up()

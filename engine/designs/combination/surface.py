@@ -9,7 +9,7 @@ from pydantic import AfterValidator, ConfigDict, Field
 from engine.caching import cached_property
 from engine.designs.combination.moves import ACROSS, DOWN, UP, FixedPath, PathName, neighbours
 from engine.designs.combination.on_grid import GridDesign
-from engine.designs.toxicity import LateOnsetDesign
+from engine.designs.late_onset import LateOnsetDesign
 from engine.errors import InputError
 from engine.history import History
 from engine.posterior.fit import RateFit

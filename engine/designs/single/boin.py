@@ -5,8 +5,8 @@ from typing import Any, ClassVar, Literal
 
 from engine.decision import Decision
 from engine.designs.boin_boundaries import BoinBoundaries
+from engine.designs.late_onset import LateOnsetDesign
 from engine.designs.single.stepping import SteppingDesign
-from engine.designs.toxicity import LateOnsetDesign
 from engine.figures import Figure, Table
 from engine.history import History
 from engine.posterior.fit import RateFit

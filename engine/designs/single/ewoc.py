@@ -18,7 +18,7 @@ from engine.designs.single.model_based import ModelBasedDesign
 from engine.errors import InputError
 from engine.figures import Figure
 from engine.history import History
-from engine.limits import Limit, Objection
+from engine.limits import Objection
 from engine.patients import Outcome, Patient
 from engine.posterior.fit import Effort
 from engine.posterior.two_parameter import TwoParameterModel
@@ -181,11 +181,6 @@ class Ewoc(FeasibilityBound, ModelBasedDesign[EwocFit]):
             return super().exclusions(review)
         objection = RangeCourse(self, review).objection(self.agents[0].bounds[0])
         return {0: objection} if objection else {}
-
-    @cached_property
-    def limits(self) -> tuple[Limit, ...]:
-        own = [self.late_onset.limit] if self.late_onset and not self.grid.discrete else []
-        return self.safety.limits(self.target, *own)
 
     def courses(self, review: Review[EwocFit]) -> Sequence[AnyCourse]:
         return super().courses(review) if self.grid.discrete else [RangeCourse(self, review)]

@@ -1,7 +1,7 @@
 """The Bayesian hybrid design (Yuan and Yin 2011): a dose's own data decide, and a model when they cannot."""
 
 from collections.abc import Iterator
-from functools import lru_cache
+from functools import lru_cache, reduce
 from itertools import pairwise
 from typing import Any, ClassVar, Literal
 
@@ -13,6 +13,7 @@ from engine.arrays import Floats
 from engine.caching import cached_property
 from engine.decision import Decision
 from engine.designs.base import Family
+from engine.designs.late_onset import LateOnsetDesign
 from engine.designs.single.curves import Power
 from engine.designs.single.stepping import CALLS_FOR, MOVES, SteppingDesign
 from engine.designs.skeleton import Skeleton, Spacing
@@ -32,8 +33,15 @@ _HYPOTHESES = ("below the target", "near the target", "above the target")
 
 
 @lru_cache(maxsize=8192)
-def _on_own_data(edges: tuple[float, ...], dlts: int, patients: int) -> tuple[float, ...]:
-    evidence = np.diff(special.betainc(1 + dlts, 1 + patients - dlts, edges)) / np.diff(edges)
+def _on_own_data(
+    edges: tuple[float, ...], dlts: int, patients: int, weights: tuple[float, ...] = ()
+) -> tuple[float, ...]:
+    # A pending patient's 1 − w·p is (1 − w) + w·(1 − p), so the likelihood is a mixture over how many count as clear.
+    shares = reduce(np.convolve, [(1 - weight, weight) for weight in weights], np.ones(1))
+    clear = 1 + patients - dlts + np.arange(len(shares))
+    sizes = special.betaln(1 + dlts, clear)
+    masses = (shares * np.exp(sizes - sizes[0])) @ special.betainc(1 + dlts, clear[:, None], edges)
+    evidence = np.diff(masses) / np.diff(edges)
     return tuple((evidence / evidence.sum()).tolist())
 
 
@@ -55,15 +63,16 @@ def on_all_data(
     cell: int,
     counts: tuple[tuple[int, int], ...],
     effort: Effort,
+    pending: tuple[tuple[int, float], ...] = (),
 ) -> tuple[tuple[float, ...], float]:
     """The hypotheses' probabilities from each dose's DLTs and patients, and their numerical error."""
-    evidence = Evidence.of([x for x, _ in counts], [n - x for x, n in counts])
+    evidence = Evidence.of([x for x, _ in counts], [n - x for x, n in counts], pending)
     posteriors = [_power_model(skeleton, cell, *span).posterior(evidence, effort) for span in pairwise(edges)]
     chances = special.softmax([posterior.log_evidence for posterior in posteriors])
     return tuple(chances.tolist()), max(posterior.error for posterior in posteriors)
 
 
-class HybridCrm(SteppingDesign):
+class HybridCrm(SteppingDesign, LateOnsetDesign):
     name: ClassVar[str] = "Hybrid CRM"
     family: ClassVar[Family] = "One agent, model-based"
     summary: ClassVar[str] = (
@@ -105,15 +114,20 @@ class HybridCrm(SteppingDesign):
 
     def _own(self, history: History) -> tuple[float, ...]:
         cell = history.current if history.cohorts else self.start_cell
-        return _on_own_data(self._edges, history.dlts[cell], history.known(cell))
+        weights = tuple(weight for at, weight in self._pending(history) if at == cell)
+        return _on_own_data(self._edges, history.dlts[cell], history.known(cell), weights)
+
+    def _pending(self, history: History) -> tuple[tuple[int, float], ...]:
+        return tuple(self.late_onset.weigh_pending(history, self.dlt_window_days)) if self.late_onset else ()
 
     def _pooled(self, review: Review[RateFit]) -> tuple[tuple[float, ...], float]:
         history = review.history
         counts = tuple((history.dlts[cell], history.known(cell)) for cell in self.grid.cells)
-        return on_all_data(self._edges, self._guesses, history.current, counts, review.effort)
+        return on_all_data(
+            self._edges, self._guesses, history.current, counts, review.effort, self._pending(history)
+        )
 
-    def _direction_on_counts(self, dlts: int, patients: int) -> int | None:
-        chances = _on_own_data(self._edges, dlts, patients)
+    def _direction_on(self, chances: tuple[float, ...]) -> int | None:
         return next((move for move, p in zip(MOVES, chances, strict=True) if p > self.cutoff + TIE), None)
 
     def direction(self, review: Review[RateFit]) -> int:
@@ -132,8 +146,9 @@ class HybridCrm(SteppingDesign):
                 f"{basis} the chances that its rate is below, near and above the target are {shares}: {verdict}.",
             )
 
-        move = self._direction_on_counts(history.dlts[cell], history.known(cell))
-        explain(f"{self.seen_at(history, cell)}. On those data alone", self._own(history), move)
+        move = self._direction_on(self._own(history))
+        weighed = ", with those pending there," if self.late_onset and history.pending[cell] else ""
+        explain(f"{self.seen_at(history, cell)}. On those data alone{weighed}", self._own(history), move)
         if move is None:
             pooled, error = self._pooled(review)
             decided = (m for m, p in zip(MOVES, pooled, strict=True) if review.exceeds(p, self.cutoff, error))
@@ -146,8 +161,10 @@ class HybridCrm(SteppingDesign):
     def details(self, review: Review[RateFit]) -> dict[str, Any]:
         own = list(self._own(review.history))
         consulted = review.history.cohorts and max(own) <= self.cutoff + TIE
-        return {"hypotheses": own} | (
-            {"model_hypotheses": list(self._pooled(review)[0])} if consulted else {}
+        return (
+            super().details(review)
+            | {"hypotheses": own}
+            | ({"model_hypotheses": list(self._pooled(review)[0])} if consulted else {})
         )
 
     def figures(self, history: History, decision: Decision) -> list[Figure]:
@@ -162,7 +179,10 @@ class HybridCrm(SteppingDesign):
                 if key in decision.details
             ],
         )
-        table = self.counts_table(self._direction_on_counts, "The model decides counts that are not listed.")
+        table = self.counts_table(
+            lambda dlts, patients: self._direction_on(_on_own_data(self._edges, dlts, patients)),
+            "The model decides counts that are not listed.",
+        )
         return [*super().figures(history, decision), chances, table]
 
     def describe_method(self) -> Iterator[str]:
@@ -175,3 +195,4 @@ class HybridCrm(SteppingDesign):
             f"{listed([percent(p) for p in self._guesses])}; if still undecided the dose stays. "
             f"{self.describe_selection()}"
         )
+        yield from self.describe_follow_up()

@@ -9,8 +9,10 @@ from pydantic import Field
 from scipy import special
 
 from engine.caching import cached_property
+from engine.designs.late_onset import LateOnsetDesign
 from engine.designs.single.stepping import CALLS_FOR, SteppingDesign
 from engine.errors import InputError
+from engine.history import History
 from engine.posterior.fit import RateFit
 from engine.review import TIE, Review
 from engine.spec import Interval
@@ -20,7 +22,7 @@ _NARROWEST_KEY = 0.005
 
 
 @lru_cache(maxsize=8192)
-def _strongest_key(edges: tuple[float, ...], dlts: int, patients: int) -> tuple[int, float]:
+def _strongest_key(edges: tuple[float, ...], dlts: int, patients: float) -> tuple[int, float]:
     """The key of greatest probability for its width, and that probability."""
     masses = np.diff(special.betainc(1 + dlts, 1 + patients - dlts, edges))
     strengths = masses / np.diff(edges)
@@ -29,7 +31,7 @@ def _strongest_key(edges: tuple[float, ...], dlts: int, patients: int) -> tuple[
     return key, float(masses[key])
 
 
-class Keyboard(SteppingDesign):
+class Keyboard(SteppingDesign, LateOnsetDesign):
     name: ClassVar[str] = "Keyboard (mTPI-2)"
     summary: ClassVar[str] = "Moves toward the target from the range of DLT rates that the data favour most."
 
@@ -63,22 +65,42 @@ class Keyboard(SteppingDesign):
         above = np.arange(high, 1 - TIE, high - low).round(12).tolist()
         return (0.0, *below, *above, 1.0), len(below)
 
+    def _effective_n(self, history: History) -> float:
+        """The outcomes at the current dose, plus the weights of its pending patients (Lin and Yuan 2020)."""
+        cell = history.current
+        if self.late_onset is None or not history.pending[cell]:
+            return history.known(cell)
+        pending = self.late_onset.weigh_pending(history, self.dlt_window_days)
+        return history.known(cell) + sum(weight for at, weight in pending if at == cell)
+
     def direction(self, review: Review[RateFit]) -> int:
         history, (edges, target_key) = review.history, self._keys
-        key, mass = _strongest_key(edges, history.dlts[history.current], history.known(history.current))
+        if not (patients := self._effective_n(history)):
+            review.note("keyboard", f"{self.seen_at(history, history.current)}, which calls for staying.")
+            return 0
+        key, mass = _strongest_key(edges, history.dlts[history.current], patients)
         direction = (key < target_key) - (key > target_key)
 
         def reason() -> str:
             low, high = map(percent, self.target_interval)
             side = {1: "below ", 0: "", -1: "above "}[direction]
+            seen = self.seen_at(history, history.current)
+            if patients != history.known(history.current):
+                seen += f"; with those pending, {patients:.2f} patients count"
             return (
-                f"{self.seen_at(history, history.current)}. The strongest key is {percent(edges[key])} to "
+                f"{seen}. The strongest key is {percent(edges[key])} to "
                 f"{percent(edges[key + 1])} (chance {percent(mass)}), which is {side}the target key of {low} to "
                 f"{high} and calls for {CALLS_FOR[direction]}."
             )
 
         review.note("keyboard", reason)
         return direction
+
+    def details(self, review: Review[RateFit]) -> dict[str, Any]:
+        weighed = self.late_onset and review.history.cohorts
+        return super().details(review) | (
+            {"effective_n": self._effective_n(review.history)} if weighed else {}
+        )
 
     def describe_method(self) -> Iterator[str]:
         low, high = map(percent, self.target_interval)
@@ -89,3 +111,4 @@ class Keyboard(SteppingDesign):
             "The dose goes up one level if it lies below the target "
             f"key, down one if above, and otherwise stays. {self.describe_selection()}"
         )
+        yield from self.describe_follow_up()

@@ -4,14 +4,15 @@ from collections.abc import Sequence
 from typing import ClassVar
 
 from engine.designs.base import Family
-from engine.designs.toxicity import LateOnsetDesign, R
+from engine.designs.late_onset import LateOnsetDesign
+from engine.designs.toxicity import R, ToxicityDesign
 from engine.review import Place, Review
 from engine.rules.safety import Limits
 from engine.rules.stopping import LowestTooToxic, Rule
 from engine.wording import percent
 
 
-class ModelBasedDesign(LateOnsetDesign[R]):
+class ModelBasedDesign(ToxicityDesign[R], LateOnsetDesign):
     """One drug, with a fitted dose-toxicity curve."""
 
     counts_suffice: ClassVar[bool] = True
