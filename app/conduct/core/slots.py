@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from decimal import ROUND_DOWN, Context
-from typing import Any, Literal, NamedTuple, Self, cast
+from typing import Any, Literal, NamedTuple, Self
 
 from engine import Design, InputError
 from engine.admission import admit
@@ -133,17 +133,18 @@ def is_drawn(entry: Assignment) -> bool:
 
 def advice(decision: Decision) -> Advised:
     slots = [Slot(entry.dose, entry.group, entry.patients, is_drawn(entry)) for entry in decision.next]
-    return Advised("treat" if slots else cast(Course, decision.action), slots)
+    # Without a dose to give, the action is to wait, stop or complete.
+    return Advised("treat" if slots else decision.action, slots)  # type: ignore[arg-type]
 
 
 def possible_doses(decision: Decision) -> list[Slot]:
     """The doses recommended, with all that a randomised entry could have given, so that they tell no draw."""
     doses: list[Dose] = []
     for entry in decision.next:
-        if entry.probabilities and is_drawn(entry):
+        if is_drawn(entry):
             # Chances run over the group's doses, or over the groups where those are the treatments.
             among = [d for d in decision.doses if entry.dose is None or d.group == entry.group]
-            doses += [d for d, chance in zip(among, entry.probabilities, strict=True) if chance]
+            doses += [d for d, chance in zip(among, entry.probabilities or (), strict=True) if chance]
         else:
             doses.append(entry)
     return [Slot(dose.dose, dose.group) for dose in doses]
