@@ -5,7 +5,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from app.conduct.concealment import advice_in_words
-from app.conduct.core.slots import Course, Slot, admissible
+from app.conduct.core.decided import within
+from app.conduct.core.slots import Course, Slot, admissible, stored_slots
 from app.conduct.reservations import move_all
 from app.conduct.signatures import Signer, signing_permission
 from app.conduct.standing import Standing
@@ -128,8 +129,15 @@ def why_not_to_sign(standing: Standing) -> str | None:
     return None
 
 
+def _override_of_another(standing: Standing) -> DoseDecision | None:
+    last = standing.signed_in_force
+    return last if last and last.override and last.author != standing.record.work.actor.name else None
+
+
 def _signable(record: TrialRecord, recommendation_id: int, replaces: int | None) -> Standing:
-    """`replaces` is the last decision that the signer saw, or 0 for none. Lifting a halt must name it."""
+    """`replaces` is the last decision that the signer saw, or 0 for none. Lifting a halt must name it, and so
+    must replacing another's override.
+    """
     record.require_status("active", "suspended", to="sign a dose decision")
     standing = Standing(record)
     recommendation_to_sign(standing, recommendation_id)
@@ -139,6 +147,10 @@ def _signable(record: TrialRecord, recommendation_id: int, replaces: int | None)
     if replaces is None and standing.conduct.halted:
         raise Conflict(
             f"An investigator has halted enrolment. To decide otherwise, name that decision: replaces = {last}."
+        )
+    if replaces is None and (other := _override_of_another(standing)):
+        raise Conflict(
+            f"An override by {other.author} is in force. To replace it, name it: replaces = {last}."
         )
     if replaces not in (None, last):
         raise Conflict("Someone has signed a decision since you opened this. Read it before you sign.")
@@ -183,6 +195,9 @@ def _decide(
     assert recommendation is not None
     assert shown is not None
     assert standing.advice is not None
+    other = None if record.may(Permission.SIGN) else _override_of_another(standing)
+    if other and not within(slots, stored_slots(other.offers)):
+        raise Forbidden(f"Only an investigator can go above the override that {other.author} signed.")
     signer = Signer(record, password)
     advised_course, advised = standing.advice
     row = DoseDecision(

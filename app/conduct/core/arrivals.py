@@ -112,12 +112,11 @@ def _why_shut(state: State, patient: Patient) -> str:
 def _open_to(state: State, patient: Patient) -> list[Slot]:
     allocation = state.allocation()
     if booking := allocation.booking_for(patient.id):
-        slots = [booking.slot] * booking.honoured + ([booking.turn] if booking.turn else [])
+        kept, slots = [booking.slot] * booking.honoured, [booking.turn] if booking.turn else []
     else:
-        slots = list(allocation.open)
+        kept, slots = [], list(allocation.open)
     # A draw is concealed until it is reserved, so nobody can have followed it.
-    known = state.revealed + ([booking.slot] if booking else [])
-    return [slot for slot in slots if not slot.randomised or any(map(slot.same_dose, known))]
+    return kept + [slot for slot in slots if not slot.randomised or any(map(slot.same_dose, state.revealed))]
 
 
 def _excuse(state: State, patient: Patient) -> Withdrawn | None:
@@ -126,6 +125,6 @@ def _excuse(state: State, patient: Patient) -> Withdrawn | None:
 
 def _slot_was_given_away(state: State, patient: Patient) -> bool:
     grounds = state.grounds
-    if grounds is None or patient.given.backfill or patient.entered_seq < grounds.since:
+    if grounds is None or patient.given.backfill or patient.entered_seq <= grounds.since:
         return False
     return not any(slot.takes(patient.given) for slot in state.unfilled(grounds))

@@ -99,7 +99,7 @@ class Advice(Event):
     @property
     def last_entry(self) -> int:
         """The last entry that it has taken in."""
-        return self.seq - 1 if self.interim else self.seq
+        return self.seq - 1
 
 
 @dataclass(frozen=True)

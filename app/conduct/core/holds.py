@@ -37,7 +37,7 @@ class Hold:
     @property
     def text(self) -> str:
         named, others = list(self.patients[:_MOST_NAMED]), len(self.patients[_MOST_NAMED:])
-        who = listed(named + [counted(others, "other")] * bool(others)) if named else ""
+        who = listed(named + [counted(others, "other")] * bool(others))
         return f"{self.opening}{who}{self.ending}"
 
 

@@ -7,6 +7,7 @@ from typing import Any, Literal, NamedTuple, Self
 
 from engine import Design, InputError
 from engine.admission import admit
+from engine.agents import Agent
 from engine.decision import Assignment, Decision, Dose
 from engine.grid import not_above, same_dose
 from engine.patients import PatientRecord
@@ -95,8 +96,9 @@ class Slot:
         if design.grid.discrete:
             return self.amounts
         shown = []
-        for agent, given in zip(design.agents, self.amounts, strict=False):
-            rounded, lowest = float(Context(4, ROUND_DOWN).create_decimal(amount(given))), agent.bounds[0]
+        for index, given in enumerate(self.amounts):
+            rounded = float(Context(4, ROUND_DOWN).create_decimal(amount(given)))
+            lowest = design.agents[index].bounds[0]
             # A dose recorded below the range stays as it was given.
             shown.append(max(rounded, lowest) if given >= lowest else rounded)
         return shown
@@ -110,7 +112,7 @@ class Slot:
         return f"{dose} ({self.group})" if self.group and design.agents else dose
 
     def level(self, design: Design) -> int | list[int] | None:
-        levels = [agent.level_of(given) for agent, given in zip(design.agents, self.amounts, strict=True)]
+        levels = list(map(Agent.level_of, design.agents, self.amounts))
         known = [level + 1 for level in levels if level is not None]
         if not known or len(known) < len(levels):
             return None
@@ -156,7 +158,7 @@ def admissible(decision: Decision, slot: Slot) -> bool:
 
 
 def same_doses(first: Sequence[Slot], second: Sequence[Slot]) -> bool:
-    return len(first) == len(second) and all(a.same_dose(b) for a, b in zip(first, second, strict=True))
+    return len(first) == len(second) and all(map(Slot.same_dose, first, second))
 
 
 def remaining(slots: Sequence[Slot], takers: Iterable[Slot]) -> list[Slot]:

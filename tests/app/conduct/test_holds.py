@@ -324,3 +324,14 @@ def test_an_override_is_acknowledged_only_after_its_own_warnings(site):
             status,
             status == 422,
         )
+
+
+def test_nobody_undoes_a_colleagues_override_in_passing(site):
+    trial, investigator = start(site, approval="none")
+    trial.treat("1NNN 2NNN")
+    lowered = ok(override(trial, investigator, 1))["id"]
+    assert refused(approve(trial, trial.member("investigator", "other"))) == (409,)
+    ok(trial.put("P4", followup_days=5))
+    assert refused(approve(trial, trial.statistician, replaces=lowered)) == (403,)
+    ok(override(trial, trial.statistician, 1, replaces=lowered))
+    assert open_places(trial) == [(1, 3)]

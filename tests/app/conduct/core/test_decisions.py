@@ -551,3 +551,172 @@ def test_a_patient_delivered_with_the_dlts_that_shut_their_slot(known, dlt, thir
         [*((who, {"dose": 20, "dlt": True} | dlt) for who in ("P4", "P5")), ("X", {"dose": 20} | third)]
     )
     assert trial.kinds == ["off_the_decision"] * held
+
+
+def interim(trial):
+    return sum(getattr(event, "interim", False) for event in trial.events)
+
+
+def test_the_engine_is_asked_no_more_than_a_delivery_needs():
+    trial = after("1NNN 2?")
+    trial.backfill(Slot(10, backfill=True))
+    trial.deliver([("P4", {"followup_days": 7}), ("A", {"dose": 20, "treated_on": day(0)})])
+    trial.deliver(
+        [
+            ("P4", {"dlt": True}),
+            ("A", {"dlt": False, "treated_on": None}),
+            ("B", {"dose": 10, "backfill": True}),
+        ]
+    )
+    trial.deliver([("P4", {"dlt_day": 3}), ("C", {"dose": 20})])
+    assert (trial.holds, interim(trial)) == ([], 0)
+    trial = after("1NNN")
+    first = {"dose": 20, "dlt": True, "treated_on": day(0), "dlt_on": day(0)}
+    trial.deliver([("A", first), ("B", {"dose": 20, "treated_on": day(0)})])
+    assert (trial.holds, interim(trial)) == ([], 0)
+    trial = withdrawn_on_day_five("arrivals")
+    trial.deliver([("P1", {"followup_days": 28}), ("X", {"dose": 20, "dlt": False})])
+    assert (trial.holds, interim(trial)) == ([], 0)
+
+
+def test_longer_follow_up_in_a_file_does_not_disown_the_slots_that_were_shown():
+    trial = after("1???", late_onset={})
+    cleared = [(f"P{n}", {"dlt": False}) for n in (1, 2, 3)]
+    trial.deliver([*cleared, ("A", {"dose": 10})])
+    assert trial.holds == []
+
+
+def test_a_slot_that_only_interim_advice_shut_was_still_being_shown():
+    trial = after("1???", late_onset={})
+    trial.wait(9)
+    for who in ("P1", "P2", "P3"):
+        trial.store(who, {"dlt": False})
+    for number, dose in enumerate((20, 10)):
+        trial.store(f"F{number}", {"dose": dose, "treated_on": day(8)})
+    trial.refit()
+    assert [kind for kind in trial.kinds if kind != "alert"] == []
+
+
+@pytest.mark.parametrize(("moved_on", "kinds"), [(True, ["off_the_decision"]), (False, [])])
+def test_an_undated_patient_in_such_a_slot_is_excused_until_another_is_in_a_later_one(moved_on, kinds):
+    trial = after("1???", late_onset={})
+    for who in ("P1", "P2", "P3"):
+        trial.store(who, {"dlt": False})
+    if moved_on:
+        trial.store("A", {"dose": 20})
+    else:
+        trial.events += [
+            events.Advice(trial.events[-1].seq + 1, FIRST_DAY, "wait", version=trial.version, interim=True)
+        ]
+    trial.store("B", {"dose": 10})
+    if moved_on:
+        trial.refit()
+    assert [kind for kind in trial.kinds if kind != "alert"] == kinds
+
+
+def test_shut_slots_are_counted_down_each_in_its_own_queue():
+    trial = after("1NNN 2NNN 3?")
+    trial.backfill(Slot(10, patients=1, backfill=True))
+    trial.set_status("suspended")
+    late = {"dlt": False}
+    for who, values in (("A", {"dose": 40}), ("B", {"dose": 10, "backfill": True}), ("C", {"dose": 40})):
+        trial.deliver([(who, late | values)])
+    assert trial.holds == []
+    trial.deliver([("D", late | {"dose": 40})])
+    assert trial.answer.holds[0].patients == ("D",)
+
+
+def test_a_backfill_patient_does_not_move_the_escalation_on():
+    trial = after("1NNN 2NNN")
+    trial.backfill(Slot(10, patients=1, backfill=True))
+    trial.treat("3TT")
+    trial.deliver([("B", {"dose": 10, "backfill": True})])
+    trial.treat("3N")
+    assert trial.holds == []
+
+
+@pytest.mark.parametrize("case", ["earlier cohort", "backfill", "nothing decided"])
+def test_a_patient_who_counts_again_outside_the_open_cohort_took_nobodys_slot(case):
+    trial = TrialInMemory("boin", "signature" if case == "nothing decided" else "none")
+    if case == "backfill":
+        trial.treat("1NNN")
+        trial.backfill(Slot(10, backfill=True))
+    trial.treat("1NN" * (case == "earlier cohort"))
+    trial.deliver([("X", {"dose": 10, "evaluable": False, "backfill": case == "backfill"})])
+    if case == "earlier cohort":
+        trial.treat("1N")
+    before = [hold.patients for hold in trial.answer.holds if hold.kind == "off_the_decision"]
+    trial.store("X", {"evaluable": True})
+    assert [hold.patients for hold in trial.answer.holds if hold.kind == "off_the_decision"] == before
+
+
+def test_toxicity_that_the_signer_saw_is_no_news():
+    trial = after("1?", "accelerated_titration")
+    trial.deliver([("P1", {"toxicities": [{"term": "ALT", "grade": 1}]})])
+    trial.override(Slot(trial.design.agents[0].doses[0], patients=2))
+    trial.deliver([("P1", {"followup_days": 7})])
+    assert trial.holds == []
+
+
+def test_each_population_has_its_own_backfill():
+    trial = TrialInMemory("hierarchical_crm")
+    first, second = trial.design.group_names[:2]
+    low, high = trial.design.agents[0].doses[:2]
+    trial.deliver([(group, {"dose": low, "group": group, "dlt": False}) for group in (first, second)])
+    trial.override(Slot(high, first))
+    assert trial.answer.cleared == [Slot(low, first, backfill=True)]
+
+
+def test_a_cap_ends_backfill_at_its_dose_even_under_a_hold():
+    trial = after("1NNN 2NNN")
+    trial.send_outdated_dlt("P1")
+    trial.cap(20)
+    assert trial.answer.cleared == [Slot(10, backfill=True)]
+
+
+def test_patients_treated_before_a_cap_do_not_fill_the_slots_that_it_lowered():
+    trial = signed_through("1NNN")
+    trial.approve()
+    trial.treat("1?")
+    trial.cap(10)
+    assert trial.answer.signed_unfilled == [Slot(10, patients=3)]
+
+
+def test_no_backfill_is_cleared_at_a_dose_that_could_have_been_drawn():
+    for seed in range(4):
+        trial = TrialInMemory("biased_coin")
+        trial.seed = seed
+        trial.treat("1N")
+        assert trial.answer.cleared == []
+
+
+def test_an_approval_keeps_the_alerts_accepted_before():
+    trial = toxic_backfill()
+    trial.approve()
+    trial.treat("3T??")
+    trial.approve()
+    trial.deliver([(who, {"dlt": False}) for who in ("P8", "P9")])
+    assert (trial.holds, trial.open) == ([], [(40, 3)])
+
+
+def test_the_advice_that_an_override_turned_down_raises_nothing_when_it_is_repeated():
+    trial = toxic_backfill()
+    trial.override(Slot(20, patients=3))
+    trial.refit()
+    assert (trial.decision["next"][0]["dose"], trial.holds) == (40, [])
+
+
+def test_a_new_dose_or_an_override_is_a_new_decision_to_correct_behind():
+    lowered, overridden = after("1NNN 2TT"), after("1NNN 2N")
+    lowered.events[-1] = replace(lowered.events[-1], slots=[Slot(10)])
+    overridden.override(Slot(20, patients=2))
+    for trial in (lowered, overridden):
+        trial.deliver([("P1", {"dlt": True})])
+        assert "changed_advice" not in trial.kinds
+
+
+def test_several_decided_doses_are_named_as_alternatives():
+    trial = TrialInMemory()
+    trial.events.append(events.Signed(2, FIRST_DAY, "treat", [Slot(10), Slot(20)], override=True))
+    trial.treat("3?")
+    assert trial.holds[0] == given("40 mg", "P1", "when the decided dose was 10 mg or 20 mg")

@@ -45,6 +45,10 @@ def test_only_an_overdose_in_the_open_cohort_needed_review(outcomes, decided, he
     assert trial.answer.expected["P4"] == decided
 
 
+def test_an_overdose_in_a_full_cohort_needed_no_review():
+    assert as_released(after("1NNN 3NNT"), {"P6": [Slot(20)]}).holds == []
+
+
 def test_an_overdose_that_was_signed_for_or_needed_a_signature_anyway():
     signed = after("1NNN 3?")
     signed.approve()
@@ -79,6 +83,7 @@ def test_the_order_of_doses():
         False,
     )
     assert not Slot(1, "A").not_above(Slot(2, "B"))
+    assert not Slot(1, "A").same_dose(Slot(1.0001, "B"))
     # A dose on a range is shown to four figures.
     assert (Slot(100.09).same_dose(Slot(100)), Slot(100.11).same_dose(Slot(100))) == (True, False)
     assert Slot(100.09).not_above(Slot(100))
@@ -136,6 +141,7 @@ def test_a_slot_in_the_terms_of_a_design():
     assert tuple(slot.times(2).place(groups)) == (1, 2, 1, None, None)
     ranges = load_design(example("ewoc") | {"agents": [{"name": "A", "unit": "mg", "range": [100.05, 500]}]})
     assert (Slot(123.49).place(ranges).amounts, Slot(123.49).level(ranges)) == ((123.49,), None)
+    assert Slot.checked(ranges, {"dose": 123.49}) == Slot(123.49)
     assert [Slot(dose).label(ranges) for dose in (123.49, 100.05, 99.999)] == [
         "123.4 mg",
         "100.05 mg",

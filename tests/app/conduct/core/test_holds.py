@@ -330,3 +330,19 @@ def test_data_that_come_before_the_refit_of_an_upgrade_are_not_blamed_on_it():
 def test_an_entry_of_an_unknown_kind_gives_no_answer():
     with pytest.raises(TypeError, match=r"^Conduct does not know Event\.$"):
         conduct(TrialInMemory().first, [events.Event(1, FIRST_DAY)])
+
+
+def test_a_reserved_patient_who_is_dosed_under_a_hold():
+    trial = after("1NNN")
+    trial.reserve("P4", Slot(20))
+    trial.send_outdated_dlt("P1")
+    trial.treat("2?")
+    assert trial.holds[1] == given("20 mg", "P4", "while dosing was on hold")
+
+
+def test_a_slot_reserved_for_others_is_not_named_as_the_decided_dose():
+    trial = TrialInMemory()
+    for who in "ABC":
+        trial.reserve(who, Slot(10))
+    trial.treat("2?")
+    assert trial.holds[0] == given("20 mg", "P1", "when every place was reserved for others")
