@@ -88,8 +88,9 @@ class Grid:
     def _levels_up(before: Sequence[int], after: Sequence[int]) -> int:
         return sum(max(new - old, 0) for old, new in zip(before, after, strict=True))
 
-    def label(self, amounts: Sequence[float]) -> str:
-        return dose_label(self.agents, amounts)
+    def label(self, amounts: Amounts) -> str:
+        cell = self.cell_of.get(amounts)
+        return dose_label(self.agents, amounts) if cell is None else self.labels[cell]
 
     def cell_at(self, *levels: int) -> int | None:
         return self._cell_at.get(levels)

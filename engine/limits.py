@@ -36,6 +36,14 @@ class Origin:
         """Of each drug, the most that was given."""
         return tuple(map(max, zip(*self.tried, strict=True)))
 
+    @cached_property
+    def latest_rate(self) -> float:
+        """The worst toxicity rate among the latest cohorts, with pending patients counted clear."""
+        worst = 0.0
+        for cohort in self.cohorts:
+            worst = max(worst, sum([p.burden for p in cohort if p.dlt is not None]) / len(cohort))
+        return worst
+
     def goes_up_to(self, dose: Amounts) -> bool:
         return any(map(gt, dose, self.amounts))
 
@@ -69,11 +77,11 @@ class NoSkipping(Limit):
         grid = origin.grid
         if not (grid.discrete and origin.cohorts):
             return False
-        cell = grid.cell_of[dose]
-        for base in origin.tried if self.counted_from == "highest" else (origin.amounts,):
-            if grid.rise(grid.cell_of[base], cell) <= 1:
-                return False
-        return True
+        cell, cell_of, from_current = grid.cell_of[dose], grid.cell_of, self.counted_from == "current"
+        # The latest dose tried nearly always settles it.
+        if grid.rise(cell_of[origin.amounts if from_current else origin.patients[-1].amounts], cell) <= 1:
+            return False
+        return from_current or all(grid.rise(cell_of[base], cell) > 1 for base in origin.tried)
 
     def explain(self, origin: Origin, dose: Amounts) -> Iterator[Objection]:
         label, from_current = origin.grid.label, self.counted_from == "current"
@@ -98,15 +106,8 @@ class NoSkipping(Limit):
 class Coherence(Limit):
     target: float
 
-    def _rate(self, origin: Origin) -> float:
-        """The worst among the latest cohorts, with pending patients counted clear."""
-        worst = 0.0
-        for cohort in origin.cohorts:
-            worst = max(worst, sum([p.burden for p in cohort if p.dlt is not None]) / len(cohort))
-        return worst
-
     def bars(self, origin: Origin, dose: Amounts) -> bool:
-        return origin.goes_up_to(dose) and self._rate(origin) >= self.target - TIE
+        return origin.latest_rate >= self.target - TIE and origin.goes_up_to(dose)
 
     def explain(self, origin: Origin, dose: Amounts) -> Iterator[Objection]:
         rate, reached = "The last cohort's toxicity rate", f"reached the {percent(self.target)} target"
@@ -115,7 +116,7 @@ class Coherence(Limit):
         elif origin.mover == "pair":
             text = f"{rate} {reached}, so neither drug goes above the last pair."
         else:
-            text = f"{rate}, {percent(self._rate(origin))}, {reached}, so the dose does not go up."
+            text = f"{rate}, {percent(origin.latest_rate)}, {reached}, so the dose does not go up."
         yield "coherent", text
 
     def describe(self) -> str:

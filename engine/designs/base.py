@@ -248,7 +248,7 @@ class Design(Spec, Generic[F]):
 
     @cached_property
     def limits(self) -> tuple[Limit, ...]:
-        return self.safety.limits(self.target, *filter(None, [self.pending_limit]))
+        return (*self.safety.limits(self.target), *filter(None, [self.pending_limit]))
 
     @cached_property
     def safety_rules(self) -> list[LowestTooToxic]:

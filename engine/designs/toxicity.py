@@ -136,19 +136,15 @@ class LevelCourse(Course[ToxicityDesign[R], R]):
         return self._revised(self.within_limits(cells))
 
     def _revised(self, cell: int) -> Place:
-        review, current, limit = self.review, self.history.current, self.design.pending_limit
-        cell = self.design.revise(review, cell)
-        if (
-            limit
-            and self.history.pending[current]
-            and cell != current
-            and not self.design.goes_down(review, cell)
-        ):
-            held = objections_to(self.grid.amounts[cell], origin_of(review), [limit])
-            for objection in held:
-                self.note(*objection)
-            return Place(Limits(review).step(current) if held else cell)
-        return Place(cell)
+        design, review, current = self.design, self.review, self.history.current
+        cell = design.revise(review, cell)
+        limit = design.pending_limit if self.history.pending[current] else None
+        if limit is None or cell == current or design.goes_down(review, cell):
+            return Place(cell)
+        held = objections_to(self.grid.amounts[cell], origin_of(review), [limit])
+        for objection in held:
+            self.note(*objection)
+        return Place(Limits(review).step(current) if held else cell)
 
     def _recommended(self) -> int:
         place = self.recommend()

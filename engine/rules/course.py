@@ -52,7 +52,7 @@ class Course(ABC, Generic[D_co, F_co]):
     def __init__(self, design: D_co, review: Review[F_co], group: int = 0) -> None:
         self.design, self.review, self.history, self.group = design, review, review.history, group
         self.grid, self.started = design.grid, bool(review.history.cohorts)
-        start_up = design.start_up
+        start_up = self.start_up = design.start_up
         self.leader = start_up if start_up and start_up.leads(review) else None
 
     # The steps
@@ -74,7 +74,7 @@ class Course(ABC, Generic[D_co, F_co]):
         """Wait, if the next dose needs outcomes that are not in."""
         if self.design.goes_on_while_pending:
             return None
-        return wait_for_outcomes(self.review, self.history.last_cohort)
+        return wait_for(self.review, [patient for patient in self.history.cohorts[-1] if patient.dlt is None])
 
     def recommend(self) -> Proposal:
         """The start-up's dose or else the design's, within the limits."""
@@ -156,7 +156,7 @@ class Course(ABC, Generic[D_co, F_co]):
         return place.amounts or self.grid.amounts[place.cell]
 
     def label(self, place: Place) -> str:
-        return self.grid.label(place.amounts) if place.amounts else self.grid.labels[place.cell]
+        return self.grid.label(self.amounts(place))
 
     def counts(self, place: Place) -> tuple[int, int]:
         """The patients at the dose, and those of them with a DLT outcome."""

@@ -43,8 +43,8 @@ def _count_limit_without_pending(review: Review[RateFit], limit: CountLimit | No
     if limit is None or not grid.agents:
         return []
     known = [p.burden for p in review.history.patients if p.dlt is not None and p.amounts == grid.amounts[0]]
-    objection = limit.against(grid.labels[0], sum(known), len(known))
-    return [objection] if objection else []
+    counts = sum(known), len(known)
+    return [limit.objection(grid.labels[0], *counts)] if limit.excludes(*counts) else []
 
 
 def sample_size_gate(review: Review[Fit]) -> Verdict | None:

@@ -37,16 +37,20 @@ def judge(design: Judged[F], review: Review[F]) -> Verdict:
 
 
 def _go_on(design: Judged[F], review: Review[F]) -> Verdict:
-    steps: Iterable[tuple[AnyCourse, Proposal]] = (
-        (course, _next_step(design, course)) for course in design.courses(review)
-    )
-    if design.completion_rules and _complete(design, steps := list(steps)):
-        return Verdict("complete")
-    return _together([step if isinstance(step, Verdict) else course.treat(step) for course, step in steps])
+    courses, steps = design.courses(review), None
+    if design.completion_rules:
+        steps = [_next_step(design, course) for course in courses]
+        if _complete(design, zip(courses, steps, strict=True)):
+            return Verdict("complete")
+    verdicts = []
+    for index, course in enumerate(courses):
+        step = steps[index] if steps else _next_step(design, course)
+        verdicts.append(course.treat(step) if isinstance(step, Place) else step)
+    return verdicts[0] if len(verdicts) == 1 else _together(verdicts)
 
 
 def _next_step(design: Judged[F], course: AnyCourse) -> Proposal:
-    leader, start_up = course.leader, course.design.start_up
+    leader, start_up = course.leader, course.start_up
     if not course.started:
         return course.start()
     if start_up and not leader:
@@ -65,8 +69,6 @@ def _next_step(design: Judged[F], course: AnyCourse) -> Proposal:
 
 def _together(verdicts: Sequence[Verdict]) -> Verdict:
     """One verdict for the trial, from one for each group."""
-    if len(verdicts) == 1:
-        return verdicts[0]
     places = [place for verdict in verdicts for place in verdict.next]
     if not places:
         return Verdict("wait" if any(verdict.action == "wait" for verdict in verdicts) else "stop")

@@ -72,9 +72,6 @@ class CountLimit(Spec):
             f"(limit {percent(self.probability)})."
         )
 
-    def against(self, label: str, events: float, patients: int) -> Objection | None:
-        return self.objection(label, events, patients) if self.excludes(events, patients) else None
-
     def against_each(
         self, grid: Grid, given: Mapping[Amounts, Sequence[Patient]]
     ) -> Iterator[tuple[Amounts, Objection]]:
@@ -129,12 +126,10 @@ class Safety(Spec):
         """TOML has no null."""
         return None if given is False else given
 
-    def limits(self, target: float, *own: Limit) -> tuple[Limit, ...]:
-        """Those that are on, with a design's `own`, in the order in which their reasons are given."""
+    def limits(self, target: float) -> tuple[Limit, ...]:
         chosen = (
             NoSkipping(self.skip_from) if self.no_skipping else None,
             Coherence(target) if self.coherent else None,
-            *own,
             LargestRise(self.max_increase) if self.max_increase else None,
         )
         return tuple(filter(None, chosen))
@@ -153,9 +148,11 @@ class Safety(Spec):
             events, treated = history.burden[cell], history.treated[cell]
             if cell in excluded or not (treated or self.overdose):
                 continue
-            if why := (limit and limit.against(grid.labels[cell], events, treated)) or self._overdose(
-                review, cell
-            ):
+            if limit and limit.excludes(events, treated):
+                why: Objection | None = limit.objection(grid.labels[cell], events, treated)
+            else:
+                why = self._overdose(review, cell) if self.overdose else None
+            if why:
                 excluded |= {c: why for c in grid.cells if grid.at_least(c, cell) and c not in excluded}
         return excluded
 
@@ -242,7 +239,7 @@ class Limits:
         """A move to one cell: if it is barred, stay, or fall to the highest admissible dose below."""
         if self.allows(wanted):
             return wanted
-        for objection in self.objections(wanted):
+        for objection in self.objections(wanted) if self._review.explains else ():
             self._review.note(*objection)
         excluded = self._review.excluded
         if self._current not in excluded:

@@ -172,7 +172,7 @@ class Settled(PosteriorRule):
                 risk = fit.estimates[cell]
                 for dlt, step in ((False, 1 - risk), (True, risk)):
                     after = _with_more(state, place, dlt)
-                    if recommend(after) == place._replace(patients=0):
+                    if recommend(after) == Place(place.cell, amounts=place.amounts):
                         key = dlts + dlt, sum(bool(p.dlt) for p in after.history.last_cohort)
                         merged = surviving[key][0] if key in surviving else 0.0
                         surviving[key] = merged + chance * step, after

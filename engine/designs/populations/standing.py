@@ -9,7 +9,7 @@ from engine.designs.populations.fits import GroupsFit, Measured
 from engine.designs.populations.guidelines import Route, describe_routes, still_needed
 from engine.designs.populations.tallies import GroupCounts
 from engine.grid import Amounts
-from engine.limits import Limit, Objection, Origin
+from engine.limits import LargestRise, Limit, Objection, Origin
 from engine.posterior.mcmc import Convergence
 from engine.review import Review, Settings
 from engine.rules.safety import Safety
@@ -43,7 +43,7 @@ class GroupRule(Settings, Protocol):
     def fails_toxicity_test(self, standing: "Standing", cell: int) -> Objection | None: ...
 
 
-@dataclass(frozen=True)
+@dataclass
 class _UnmetGuideline(Limit):
     standing: "Standing"
 
@@ -80,8 +80,8 @@ class Standing:
         """The safety limits, which stand whatever the design's own test says."""
         safety, label = self.design.safety, self.design.grid.labels[cell]
         dlts, treated = self.tally.dlts[self.group][cell], self.tally.treated[self.group][cell]
-        if objection := safety.count_limit and safety.count_limit.against(label, dlts, treated):
-            return objection
+        if safety.count_limit and safety.count_limit.excludes(dlts, treated):
+            return safety.count_limit.objection(label, dlts, treated)
         if safety.overdose is None:
             return None
         chances, errors = self.outlook.overdose
@@ -120,7 +120,10 @@ class Standing:
         if last is None:
             return 0, [("start", "A group starts at the lowest dose.")]
         origin = Origin(grid, last.amounts, [(last,)], self.tally.patients[self.group], "group")
-        limits = design.safety.limits(design.target, _UnmetGuideline(self))
+        # Only the first reason is given, and one that allows no rise at all says more than how far it might go.
+        limits = sorted(
+            (*design.limits, _UnmetGuideline(self)), key=lambda limit: isinstance(limit, LargestRise)
+        )
         for cell in grid.cells[last.cell + 1 :]:
             for limit in limits:
                 if limit.bars(origin, grid.amounts[cell]):
