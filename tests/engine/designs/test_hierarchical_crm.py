@@ -205,7 +205,7 @@ def test_a_low_logistic_skeleton_is_warned_of():
         ({"start_level": 2}, "start_level"),
         ({"skeleton": [0.1, 0.2]}, "skeleton"),
         ({"model": "logistic", "skeleton": [0.04, 0.2, 0.3, 0.4]}, "skeleton"),
-        ({"stopping": [{"rule": "lowest_too_toxic"}]}, "stopping"),
+        ({"stopping": [{"rule": "converged"}]}, "stopping.0.rule"),
         ({"priors": {"mean": {"dist": "normal", "mean": 0, "sd": 100}}}, "priors.mean.sd"),
         ({"priors": {"log_sd": {"dist": "uniform", "low": -9, "high": 1}}}, "priors.log_sd"),
         ({"model": "curve_free", "priors": {"mean": {"dist": "normal", "mean": 0, "sd": 1}}}, "priors.mean"),
