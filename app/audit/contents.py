@@ -83,6 +83,9 @@ class RecordInMemory(TrialRecord):
     def rows(self, table: type[Row]) -> Sequence[Row]:
         return [row for row in self._contents.rows_of(table) if row.seq <= self.tip.length]
 
+    def skip_empty(self, tables: tuple[type[Recorded], ...]) -> None:
+        """All its rows are at hand."""
+
     def latest(self, table: type[Row]) -> Row | None:
         return next(reversed(self.rows(table)), None)
 

@@ -3,14 +3,17 @@
 from typing import Any
 
 import engine
-from app.conduct.tables import DoseCap, Recommendation
+from app.conduct.tables import BackfillOpening, DoseCap, DoseDecision, Recommendation, Reservation
 from app.ledger.hashing import digest
 from app.patients.tables import DltRefusal, PatientVersion
 from app.trials.record import TrialRecord
 
+SELDOM_USED = (DltRefusal, DoseDecision, DoseCap, BackfillOpening, Reservation)
+
 
 def basis(record: TrialRecord) -> int:
     """The number of the last change that calls for a new recommendation."""
+    record.skip_empty(SELDOM_USED)
     rows = (
         record.latest(PatientVersion),
         record.latest(DltRefusal),

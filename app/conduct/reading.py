@@ -11,7 +11,7 @@ from app.clock import written_date
 from app.conduct.core import events
 from app.conduct.core.conduct import Conduct, conduct
 from app.conduct.core.slots import Slot, stored_slots
-from app.conduct.currency import current_recommendation
+from app.conduct.currency import SELDOM_USED, current_recommendation
 from app.conduct.summaries import read_alert, read_summaries, summary, unchecked
 from app.conduct.tables import BackfillOpening, DoseCap, DoseDecision, Recommendation, Reservation
 from app.patients.entry import dlt_outcome, engine_input, toxicity_of
@@ -21,7 +21,7 @@ from app.trials.tables import DesignVersion, TrialState
 from engine import Design, load_design
 from engine.wording import amount
 
-TABLES = (PatientVersion, DltRefusal, DoseDecision, DoseCap, BackfillOpening, Reservation, DesignVersion)
+TABLES = (PatientVersion, DesignVersion, *SELDOM_USED)
 
 
 def conduct_of(record: TrialRecord) -> Conduct:

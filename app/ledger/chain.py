@@ -2,9 +2,10 @@
 
 import secrets
 from collections.abc import Callable, Sequence
+from functools import cache
 from typing import Any, NamedTuple, TypeVar, cast
 
-from sqlalchemy import select
+from sqlalchemy import Executable, bindparam, exists, select
 
 from app import clock
 from app.ledger.hashing import entry_hash, row_hash, text_digest
@@ -24,6 +25,11 @@ class Tip(NamedTuple):
     head: str
 
 
+@cache
+def _any_rows(tables: tuple[type[Recorded], ...]) -> Executable:
+    return select(*(exists().where(table.trial_id == bindparam("id")) for table in tables))
+
+
 class Ledger:
     """Every read stops at the entry that was the last when the first read began, so a request sees one state.
 
@@ -36,6 +42,7 @@ class Ledger:
         self.work, self.chain_id = work, chain_id
         self._rows: dict[type[Recorded], list[Any]] = {}
         self._latest: dict[type[Recorded], Any] = {}
+        self._asked: set[type[Recorded]] = set()
         self._texts: dict[str, str] = {}
         self._worked_out: dict[str, tuple[int, Any]] = {}
 
@@ -54,6 +61,14 @@ class Ledger:
             query = select(table).where(table.trial_id == self.chain_id, table.seq <= self.tip.length)
             self._rows[table] = list(self.work.session.scalars(query.order_by(table.seq)))
         return self._rows[table]
+
+    def skip_empty(self, tables: tuple[type[Recorded], ...]) -> None:
+        """Learn in one query which of these seldom used tables hold nothing, in place of asking each."""
+        unread = tuple(table for table in tables if table not in self._rows and table not in self._asked)
+        if unread and self.tip.length:
+            self._asked.update(unread)
+            found = self.work.session.execute(_any_rows(unread), {"id": self.chain_id}).one()
+            self._rows |= {table: [] for table, used in zip(unread, found, strict=True) if not used}
 
     def latest(self, table: type[Row]) -> Row | None:
         if table in self._rows:

@@ -84,7 +84,7 @@ def _judge_arrival(state: State, patient: Patient) -> None:
         del state.expected[patient.id]
         state.unjudged.append(holds.off_the_decision(state.design, patient, ()))
     else:
-        decided = state.unfilled(state.binding or state.grounds) if state.holds else []
+        decided = list(state.grounds.slots) if state.holds and state.grounds else []
         if not expected and not any(slot.randomised or slot.takes(given) for slot in decided):
             # Under a hold, it says more to name the dose that had been decided.
             state.expected[patient.id] = decided
