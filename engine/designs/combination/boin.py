@@ -38,9 +38,11 @@ class ComboBoin(BoinBoundaries, CountedGridDesign):
         direction = self.direction_at(rate)
         review.note(
             "boin",
-            f"{self.seen_at(history, current)}: {percent(rate)} calls for "
-            f"{CALLS_FOR[direction]} (up at {percent(self.lambda_e)} or less, down "
-            f"above {percent(self.lambda_d)}).",
+            lambda: (
+                f"{self.seen_at(history, current)}: {percent(rate)} calls for "
+                f"{CALLS_FOR[direction]} (up at {percent(self.lambda_e)} or less, down "
+                f"above {percent(self.lambda_d)})."
+            ),
         )
         if not direction:
             return limits.step(current)
@@ -59,8 +61,10 @@ class ComboBoin(BoinBoundaries, CountedGridDesign):
         if cell in cells:
             review.note(
                 "boin",
-                f"Of the moves open, {self.grid.labels[cell]} ranks first, with a "
-                f"{percent(self._chance_on_target(history, cell))} chance of lying between the boundaries.",
+                lambda: (
+                    f"Of the moves open, {self.grid.labels[cell]} ranks first, with a "
+                    f"{percent(self._chance_on_target(history, cell))} chance of lying between the boundaries."
+                ),
             )
         return cell
 

@@ -51,7 +51,7 @@ class BiasedCoin(SteppingDesign):
         last = review.history.last_cohort
         dlt = any(patient.dlt for patient in last)
         seen = f"The last patient, at {self.grid.labels[last[-1].cell]}, had {'a' if dlt else 'no'} DLT"
-        review.note("biased_coin", f"{seen}, after which the rule is to {self._rule(dlt)}.")
+        review.note("biased_coin", lambda: f"{seen}, after which the rule is to {self._rule(dlt)}.")
         return self._move(dlt)[0]
 
     def _toss(self, review: Review[RateFit], limits: Limits) -> tuple[int, int, float]:
