@@ -313,7 +313,7 @@ class GroupCourse(Course[PopulationDesign, GroupsFit]):
         self.started = bool(standing.last or self._tally.pending[self.group])
 
     def note(self, rule: str, text: str) -> None:
-        self.review.note(rule, f"{self.design.groups[self.group]}: {text}")
+        self.review.note(rule, lambda: f"{self.design.groups[self.group]}: {text}")
 
     def start(self) -> Verdict:
         proposal = self.propose()

@@ -78,8 +78,10 @@ class Standing:
 
     def breaks_limit(self, cell: int) -> Objection | None:
         """The safety limits, which stand whatever the design's own test says."""
-        safety, label = self.design.safety, self.design.grid.labels[cell]
-        dlts, treated = self.tally.dlts[self.group][cell], self.tally.treated[self.group][cell]
+        safety, treated = self.design.safety, self.tally.treated[self.group][cell]
+        if not (treated or safety.overdose):
+            return None
+        label, dlts = self.design.grid.labels[cell], self.tally.dlts[self.group][cell]
         if safety.count_limit and safety.count_limit.excludes(dlts, treated):
             return safety.count_limit.objection(label, dlts, treated)
         if safety.overdose is None:
@@ -119,7 +121,8 @@ class Standing:
         design, grid, last = self.design, self.design.grid, self.last
         if last is None:
             return 0, [("start", "A group starts at the lowest dose.")]
-        origin = Origin(grid, last.amounts, [(last,)], self.tally.patients[self.group], "group")
+        own = [patient for patient in self.tally.patients if patient.group == last.group]
+        origin = Origin(grid, last.amounts, [(last,)], own, "group")
         # Only the first reason is given, and one that allows no rise at all says more than how far it might go.
         limits = sorted(
             (*design.limits, _UnmetGuideline(self)), key=lambda limit: isinstance(limit, LargestRise)

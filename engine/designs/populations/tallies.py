@@ -16,22 +16,22 @@ class GroupCounts:
         self.treated = [[0] * cells for _ in range(groups)]
         self.known = [[0] * cells for _ in range(groups)]
         self.dlts = [[0] * cells for _ in range(groups)]
-        self.patients: list[list[Patient]] = [[] for _ in range(groups)]
+        self.patients = patients
         self.pending: list[list[Patient]] = [[] for _ in range(groups)]
         # Each group's last patient who is not backfill, and how many patients lead up to its latest outcome.
         self.last: list[Patient | None] = [None] * groups
         self.through = [0] * groups
         outcomes: dict[tuple[int, int, bool, int], int] = {}
+        last, through = self.last, self.through
         for count, patient in enumerate(patients, 1):
             group, dlt = patient.group, patient.dlt
-            self.patients[group].append(patient)
             if not patient.backfill:
-                self.last[group] = patient
+                last[group] = patient
             if dlt is None:
                 self.pending[group].append(patient)
                 self.treated[group][patient.cell] += 1
                 continue
-            self.through[group] = count
+            through[group] = count
             response = patient.response if with_responses else None
             outcome = group, patient.cell, dlt, UNKNOWN if response is None else response
             outcomes[outcome] = outcomes.get(outcome, 0) + 1
