@@ -45,16 +45,15 @@ def _check_signed(state: State, advice: Advice) -> None:
     """A signer saw the advice of the day. That covers no worse advice, until toxicity or an amendment."""
     binding = state.binding
     unfilled = state.unfilled(binding)
-    quiet = binding is not None and binding.signed is not None and state.unsettled < binding.signed.seq
-    overruled = binding is not None and binding.advice.course == "stop" and (quiet or binding.lasts)
+    quiet = binding if binding and binding.signed and state.unsettled < binding.signed.seq else None
+    overruled = binding and binding.advice.course == "stop" and (quiet or binding.lasts)
     if advice.course == "stop" and not overruled:
         state.raised.append(holds.STOP)
-    if binding is None or not unfilled:
+    if not unfilled:
         # This one hold ends unsigned: its slots have been filled, and the next dose is a new matter.
         state.raised = [hold for hold in state.raised if hold.check != holds.UNSUPPORTED]
-        return
     for slot in unfilled:
-        if not reaches(state.design, advice, slot) and not (quiet and no_lower(binding.advice, advice, slot)):
+        if not reaches(state.design, advice, slot) and not (quiet and no_lower(quiet.advice, advice, slot)):
             state.raised.append(holds.unsupported(state.design, slot))
 
 
@@ -70,7 +69,7 @@ def _follow(state: State, advice: Advice) -> None:
     awaited = _awaited(state)
     if any(given.below(slot) for given in awaited for slot in slots):
         return
-    state.followed = Decided(advice.course, slots, advice.last_entry, advice, cap=state.cap)
+    state.followed = Decided(advice.course, slots, advice.last_entry, advice)
     _decide(state, state.followed)
     # While an override's patients are awaited, one who is not evaluable is replaced at its dose.
     state.signed = state.signed if advice.course == "wait" or awaited else None

@@ -720,3 +720,34 @@ def test_several_decided_doses_are_named_as_alternatives():
     trial.events.append(events.Signed(2, FIRST_DAY, "treat", [Slot(10), Slot(20)], override=True))
     trial.treat("3?")
     assert trial.holds[0] == given("40 mg", "P1", "when the decided dose was 10 mg or 20 mg")
+
+
+def test_an_override_above_the_advice_replaces_its_fourth_patient_too():
+    trial = after("1NNN")
+    trial.override(Slot(40, patients=4))
+    trial.treat("3????")
+    trial.deliver([("P7", {"evaluable": False})])
+    assert trial.open == [(40, 1)]
+
+
+def test_an_amendment_before_the_refit_loses_no_hold():
+    trial = after("1NNN")
+    trial.store("X", {"dose": 80})
+    trial.amend(max_patients=33)
+    assert trial.kinds[0] == "off_the_decision"
+
+
+def test_releasing_what_is_not_reserved_changes_nothing():
+    trial = TrialInMemory()
+    trial.release("A")
+    assert trial.open == [(10, 3)]
+
+
+@pytest.mark.parametrize(("last_is_interim", "kinds"), [(True, []), (False, ["off_the_decision"])])
+def test_a_slot_counts_as_shown_until_advice_that_shuts_it_is_stored(last_is_interim, kinds):
+    trial = after("1?")
+    advice = trial.events[-1]
+    for seq, unseen in ((advice.seq, True), (advice.seq, last_is_interim)):
+        trial.events.append(events.Advice(seq, FIRST_DAY, "wait", version=advice.version, interim=unseen))
+    trial.store("A", {"dose": 10})
+    assert trial.kinds == kinds
