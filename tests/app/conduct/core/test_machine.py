@@ -10,7 +10,9 @@ _SLOW_TO_FIT = ("combo_ewoc", "hierarchical_crm")
 
 
 @pytest.mark.parametrize("approval", POLICIES)
-@pytest.mark.parametrize("design", DESIGNS)
+@pytest.mark.parametrize(
+    "design", [name if name == "boin" else pytest.param(name, marks=pytest.mark.thorough) for name in DESIGNS]
+)
 def test_no_sequence_of_actions_opens_a_wrong_slot_or_raises_a_needless_hold(design, approval):
     examples = 3 if design in _SLOW_TO_FIT else 20 if approval == "none" else 10
     run_state_machine_as_test(
