@@ -239,6 +239,7 @@ class Design(Spec, Generic[F]):
 
     @property
     def start_up(self) -> StartUp[Any] | None:
+        """The fixed rule for the first cohorts, if there is one."""
         return None
 
     @property
@@ -248,6 +249,7 @@ class Design(Spec, Generic[F]):
 
     @cached_property
     def limits(self) -> tuple[Limit, ...]:
+        """All that may object to a dose which is admissible."""
         return (*self.safety.limits(self.target), *filter(None, [self.pending_limit]))
 
     @cached_property
@@ -274,6 +276,7 @@ class Design(Spec, Generic[F]):
         return safety_gate(cast("Review[RateFit]", review), self.safety_rules, self.safety.count_limit)
 
     def at_full_size(self, review: Review[F]) -> Verdict | None:
+        """The verdict once every planned patient has been treated; None until then."""
         return sample_size_gate(review)
 
     def courses(self, review: Review[F]) -> Sequence[AnyCourse]:
