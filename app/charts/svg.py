@@ -1,8 +1,9 @@
 """Scales, colours and SVG elements. Styling is by attributes, so a chart looks the same in a page and a PDF."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
+from functools import lru_cache
 from html import escape
 
 from engine.figures import Axis, Tone
@@ -22,12 +23,15 @@ FONT_SIZE = 12
 CHARACTER_WIDTH = 6.6
 
 
-def element(tag: str, content: str = "", /, **attributes: object) -> str:
-    written = "".join(
-        f' {name.replace("_", "-")}="{round(float(value), 2) if isinstance(value, float) else escape(str(value))}"'
-        for name, value in attributes.items()
-        if value is not None
-    )
+@lru_cache(maxsize=4096, typed=True)
+def _attribute(name: str, value: Hashable) -> str:
+    """Most recur throughout a chart."""
+    written = round(float(value), 2) if isinstance(value, float) else escape(str(value))
+    return f' {name.replace("_", "-")}="{written}"'
+
+
+def element(tag: str, content: str = "", /, **attributes: Hashable) -> str:
+    written = "".join([_attribute(name, value) for name, value in attributes.items() if value is not None])
     return f"<{tag}{written}>{content}</{tag}>"
 
 

@@ -5,7 +5,7 @@ from datetime import date
 from operator import attrgetter
 from typing import Any
 
-from sqlalchemy import case, select
+from sqlalchemy import bindparam, case, select
 
 from app.clock import written_date
 from app.conduct.core import events
@@ -22,6 +22,18 @@ from engine import Design, load_design
 from engine.wording import amount
 
 TABLES = (PatientVersion, DesignVersion, *SELDOM_USED)
+_REFITS = (
+    select(
+        *(Recommendation.trial_id, Recommendation.seq, Recommendation.at, Recommendation.design_seq),
+        *(Recommendation.engine_version, Recommendation.challenges, Recommendation.data_hash),
+        Recommendation.advice,
+        case((Recommendation.advice.is_(None), Recommendation.decision)).label("decision"),
+    )
+    .where(
+        Recommendation.trial_id.in_(bindparam("ids", expanding=True)), Recommendation.decision.is_not(None)
+    )
+    .order_by(Recommendation.seq)
+)
 
 
 def conduct_of(record: TrialRecord) -> Conduct:
@@ -136,14 +148,9 @@ def refits_of(record: TrialRecord) -> list[Any]:
 
 def load_advice(records: Sequence[TrialRecord]) -> dict[int, list[Any]]:
     """Each successful refit of these trials, without its bulk: the decision only where it has no summary."""
-    table, found = Recommendation, {record.chain_id: list[Any]() for record in records}
+    found = {record.chain_id: list[Any]() for record in records}
     lengths = {record.chain_id: record.tip.length for record in records}
-    query = select(
-        *(table.trial_id, table.seq, table.at, table.design_seq, table.engine_version, table.challenges),
-        *(table.data_hash, table.advice),
-        case((table.advice.is_(None), table.decision)).label("decision"),
-    ).where(table.trial_id.in_(found), table.decision.is_not(None))
-    for row in records[0].work.session.execute(query.order_by(table.seq)):
+    for row in records[0].work.session.execute(_REFITS, {"ids": list(found)}):
         if row.seq <= lengths[row.trial_id]:
             found[row.trial_id].append(row)
     return found

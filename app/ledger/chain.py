@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Any, NamedTuple, TypeVar, cast
 
-from sqlalchemy import Executable, bindparam, exists, select
+from sqlalchemy import Executable, Select, bindparam, exists, select
 
 from app import clock
 from app.ledger.hashing import entry_hash, row_hash, text_digest
@@ -23,6 +23,18 @@ REDACTED = "[redacted]"
 class Tip(NamedTuple):
     length: int
     head: str
+
+
+# These queries are built once, as building one takes longer than running it.
+@cache
+def _oldest_first(table: type[Recorded]) -> Select[Any]:
+    within = table.trial_id == bindparam("id"), table.seq <= bindparam("length")
+    return select(table).where(*within).order_by(table.seq)
+
+
+@cache
+def _newest(table: type[Recorded]) -> Select[Any]:
+    return _oldest_first(table).order_by(None).order_by(table.seq.desc()).limit(1)
 
 
 @cache
@@ -55,11 +67,14 @@ class Ledger:
     def tip(self) -> Tip:
         return Tip(self._chain.length, self._chain.head)
 
+    @property
+    def _bounds(self) -> dict[str, int]:
+        return {"id": self.chain_id, "length": self.tip.length}
+
     def rows(self, table: type[Row]) -> Sequence[Row]:
         """Oldest first."""
         if table not in self._rows:
-            query = select(table).where(table.trial_id == self.chain_id, table.seq <= self.tip.length)
-            self._rows[table] = list(self.work.session.scalars(query.order_by(table.seq)))
+            self._rows[table] = list(self.work.session.scalars(_oldest_first(table), self._bounds))
         return self._rows[table]
 
     def skip_empty(self, tables: tuple[type[Recorded], ...]) -> None:
@@ -74,8 +89,7 @@ class Ledger:
         if table in self._rows:
             return cast(Row | None, next(reversed(self._rows[table]), None))
         if table not in self._latest:
-            query = select(table).where(table.trial_id == self.chain_id, table.seq <= self.tip.length)
-            self._latest[table] = self.work.session.scalar(query.order_by(table.seq.desc()).limit(1))
+            self._latest[table] = self.work.session.scalar(_newest(table), self._bounds)
         return cast(Row | None, self._latest[table])
 
     def row(self, table: type[Row], seq: int) -> Row | None:

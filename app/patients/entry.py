@@ -25,6 +25,7 @@ DAY_COUNTS = {
     "response_assessed_on": "response_followup_days",
 }
 DEFAULTS: Data = {"backfill": False, "evaluable": True, "closes_cohort": False}
+_ENGINE_FIELDS = frozenset(PatientRecord.model_fields)
 _NOT_DATA = {"id", "level", "unit", "note", "reason", "source_time"}
 _ONLY_WITH = {
     "dlt": ("dlt_on", "dlt_day", "attribution"),
@@ -151,7 +152,7 @@ def engine_input(data: Mapping[str, Any]) -> Data:
     derived = {
         days: _days_after_treatment(data, field) for field, days in DAY_COUNTS.items() if field in data
     }
-    return derived | {field: value for field, value in data.items() if field in PatientRecord.model_fields}
+    return derived | {field: value for field, value in data.items() if field in _ENGINE_FIELDS}
 
 
 def dlt_outcome(data: Mapping[str, Any]) -> bool | None:
