@@ -7,7 +7,7 @@ from app.conduct.core import earlier, holds
 from app.conduct.core.arrivals import check_order
 from app.conduct.core.decided import Decided, accepted, is_accepted, no_lower, reaches
 from app.conduct.core.events import Advice, Cap, Signed
-from app.conduct.core.slots import Slot, same_doses
+from app.conduct.core.slots import Slot, remaining, same_doses
 from app.conduct.core.state import State
 
 
@@ -102,7 +102,11 @@ def _decide(state: State, decision: Decided) -> None:
         return
     left = state.unfilled(state.grounds)
     fills = [any(old.takes(new) and new.patients <= old.patients for old in left) for new in decision.slots]
-    if decision.is_override or not fills or not all(fills):
+    # Whoever signs for fewer slots than were left has settled the cohort's size anew.
+    resized = decision.signed and remaining(
+        left, (slot for slot in decision.slots for _ in range(slot.patients))
+    )
+    if decision.is_override or resized or not fills or not all(fills):
         state.grounds, state.revealed = decision, []
     for group in {slot.group for slot in decision.slots}:
         state.decided[group] = [dose for dose in decision.reach if dose.group == group]

@@ -243,10 +243,11 @@ class Reference:
             override,
         )
 
-    def decide(self, made):
+    def decide(self, made, signed=False):
         if made.course == "wait":
             return
-        if made.override or not made.slots or less(made.slots, self.left(self.behind)):
+        resized = signed and less(self.left(self.behind), made.slots)
+        if made.override or resized or not made.slots or less(made.slots, self.left(self.behind)):
             self.behind = deepcopy(made)
         reach = made.slots if made.override else self.capped(could_give(made.advice))
         for group in {slot[1] for slot in made.slots}:
@@ -269,7 +270,7 @@ class Reference:
             for dose in map(slot_of, alert["doses"])
         ]
         self.standing, self.may = set(), set()
-        self.decide(made)
+        self.decide(made, signed=True)
         needless = self.trial.approval == "none" and not override and course in ("treat", "wait")
         self.signed = None if needless else made
 
