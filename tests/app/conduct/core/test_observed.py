@@ -108,3 +108,9 @@ def test_the_two_patients_of_a_pair_needed_no_review_for_sharing_a_dose():
     released = as_released(trial, {"P4": [Slot(20)]})
     with patch.object(type(trial.design), "cohorts_share_dose", False):
         assert released.holds == []
+
+
+def test_the_decision_that_follows_a_closed_cohort_is_not_closed_with_it():
+    trial = after("1N")
+    trial.deliver([("P1", {"closes_cohort": True})], signer=True)
+    assert trial.open == [(20, 3)]
