@@ -246,7 +246,10 @@ class Reference:
     def decide(self, made, signed=False):
         if made.course == "wait":
             return
-        resized = signed and less(self.left(self.behind), made.slots)
+        left = Counter(self.left(self.behind))
+        resized = signed and any(
+            min(count, self.room) > made.slots.count(slot) for slot, count in left.items()
+        )
         if made.override or resized or not made.slots or less(made.slots, self.left(self.behind)):
             self.behind = deepcopy(made)
         reach = made.slots if made.override else self.capped(could_give(made.advice))
